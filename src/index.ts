@@ -43,6 +43,7 @@ export {
 export type { MatrixInput } from "./matrix/input.js";
 export type { Complex, Field, Scalar } from "./matrix/scalar.js";
 export { SparseMatrix } from "./matrix/sparse.js";
+export { DenseTensor } from "./matrix/tensor.js";
 export type { Eigenvectors } from "./solvers/eigen/eigenvectors.js";
 export { eigh, type EighOptions, type EighResult } from "./solvers/eigen/eigh.js";
 export {
