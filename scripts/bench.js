@@ -9,7 +9,7 @@ const RESULTS = new URL("../bench/results/", import.meta.url);
 
 const DEVICES = {
   cpu: () => ({ kind: "cpu" }),
-  hardware: () => ({ kind: "webgpu", hardwareOnly: true }),
+  hardware: () => ({ kind: "webgpu" }),
   mesa: () => ({ kind: "webgpu", dawn: ["backend=opengles"] }),
   async swiftshader() {
     process.env.VK_ICD_FILENAMES = (await swiftShaderIcd()) ?? "";
@@ -19,6 +19,7 @@ const DEVICES = {
 
 const COLUMNS = [
   ["name", 44, String],
+  ["n", 7, String],
   ["precision", 9, String],
   ["seconds", 9, (value) => value.toPrecision(3)],
   ["gigaflops", 9, (value) => value.toPrecision(3)],
@@ -26,6 +27,7 @@ const COLUMNS = [
   ["peakBytes", 9, (value) => `${(value / 1e6).toFixed(0)} MB`],
   ["dispatches", 10, String],
   ["readbacks", 9, String],
+  ["failure", 0, String],
 ];
 const printLine = (cells) =>
   console.log(
@@ -36,7 +38,7 @@ const printLine = (cells) =>
   );
 
 const { values, positionals } = parseArgs({
-  options: { on: { type: "string", default: Object.keys(DEVICES).join() } },
+  options: { on: { type: "string", default: Object.keys(DEVICES).join() }, quick: { type: "boolean" } },
   allowPositionals: true,
 });
 const lib = { formats: ["es"], entry: { suite: "bench/suite.ts" } };
@@ -47,7 +49,12 @@ const rows = [];
 for (const id of values.on.split(",")) {
   if (!(id in DEVICES)) throw new Error(`--on takes ${Object.keys(DEVICES).join(", ")}, not "${id}"`);
   try {
-    for await (const row of runSuite(await DEVICES[id](), positionals)) {
+    for await (const row of runSuite({
+      device: await DEVICES[id](),
+      hardwareOnly: id === "hardware",
+      prefixes: positionals,
+      preset: values.quick ? "quick" : "full",
+    })) {
       if (row.device !== rows.at(-1)?.device) {
         console.log(`\n${row.device}`);
         printLine(COLUMNS.map(([key]) => key));

@@ -1,16 +1,16 @@
 /** The rate of each batched operation, on blocks of the sizes that the solvers use. */
-import type { Block } from "../src/device/block.js";
-import { Job } from "../src/device/job.js";
-import { cholesky } from "../src/device/linalg/cholesky.js";
-import { hermitianEigenpairs, svd } from "../src/device/linalg/jacobi.js";
-import { lu } from "../src/device/linalg/lu.js";
-import { columnNorms } from "../src/device/linalg/norms.js";
-import { qr } from "../src/device/linalg/qr.js";
-import { truncate } from "../src/device/linalg/reveal.js";
-import { solveTriangular } from "../src/device/linalg/triangular.js";
-import { Workspace } from "../src/device/workspace.js";
-import type { Field } from "../src/matrix/scalar.js";
-import { medianRun, type Benchmark } from "./row.js";
+import type { Block } from "../../src/device/block.js";
+import { Job } from "../../src/device/job.js";
+import { cholesky } from "../../src/device/linalg/cholesky.js";
+import { hermitianEigenpairs, svd } from "../../src/device/linalg/jacobi.js";
+import { lu } from "../../src/device/linalg/lu.js";
+import { columnNorms } from "../../src/device/linalg/norms.js";
+import { qr } from "../../src/device/linalg/qr.js";
+import { truncate } from "../../src/device/linalg/reveal.js";
+import { solveTriangular } from "../../src/device/linalg/triangular.js";
+import { Workspace } from "../../src/device/workspace.js";
+import type { Field } from "../../src/matrix/scalar.js";
+import { medianRun, type Benchmark } from "../row.js";
 
 interface Operation {
   readonly name: string;
@@ -81,22 +81,25 @@ export const KERNELS: readonly Benchmark[] = OPERATIONS.map((operation) => {
   const name = `kernel/${operation.name}, ${count} of ${rows}×${cols}`;
   return {
     name,
-    async *run(device) {
-      for (const backend of device.processor.backends) {
-        using inputs = new Workspace(backend, new Job());
-        const originals = randomBlocks(inputs, operation);
-        const { seconds } = await medianRun(async () => {
-          using work = inputs.scope();
-          const [blocks, others] = [work.copies(originals), work.copies(originals)];
-          await work.download([]);
-          const started = performance.now();
-          await operation.run(work, blocks, others);
-          await work.download([]);
-          return { seconds: (performance.now() - started) / 1000 };
-        });
-        const gigaflops = (count * flops * (field === "complex" ? 4 : 1)) / seconds / 1e9;
-        yield { name, device: device.name, precision: backend.precision, seconds, gigaflops };
-      }
-    },
+    cases: (setting) =>
+      setting.device.processor.backends.map((backend) => ({
+        name,
+        precision: backend.precision,
+        async measure() {
+          using inputs = new Workspace(backend, new Job());
+          const originals = randomBlocks(inputs, operation);
+          const { seconds } = await medianRun(setting, async () => {
+            using work = inputs.scope();
+            const [blocks, others] = [work.copies(originals), work.copies(originals)];
+            await work.download([]);
+            const started = performance.now();
+            await operation.run(work, blocks, others);
+            await work.download([]);
+            return { seconds: (performance.now() - started) / 1000 };
+          });
+          const gigaflops = (count * flops * (field === "complex" ? 4 : 1)) / seconds / 1e9;
+          return { seconds, gigaflops };
+        },
+      })),
   };
 });
