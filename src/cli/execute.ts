@@ -2,9 +2,9 @@ import { openDevice } from "../device/device.js";
 import type { HierarchicalMatrix } from "../formats/hierarchical-matrix.js";
 import { replaceFile, writableTarget } from "../io/file-system.js";
 import { saveMatrix } from "../io/hierarchical.js";
-import type { NamedMatrices } from "../io/matrices.js";
+import type { NamedArrays } from "../io/matrices.js";
 import { located } from "../io/messages.js";
-import { checkOutputPath, writeMatrices } from "../io/write.js";
+import { checkOutputPath, writeArrays } from "../io/write.js";
 import { InputError } from "../matrix/errors.js";
 import type { SolverOptions } from "../solvers/monitor.js";
 import type { CommonOptions } from "./options.js";
@@ -18,7 +18,7 @@ export interface Outcome {
   /** For a person. */
   readonly lines: readonly Line[];
   /** For `--out`, the most wanted first. */
-  readonly arrays?: NamedMatrices;
+  readonly arrays?: NamedArrays;
   /** For `--out`, in place of arrays. */
   readonly saved?: HierarchicalMatrix;
   /** For `--plot`, as SVG. */
@@ -49,7 +49,7 @@ export async function execute<Method extends string, Operands>(
   }
   const { picture, arrays, saved } = outcome;
   if (plot !== undefined && picture) await toPlot(plot, () => replaceFile(plot, new TextEncoder().encode(picture())));
-  if (out !== undefined && arrays) await writeMatrices(out, arrays);
+  if (out !== undefined && arrays) await writeArrays(out, arrays);
   if (out !== undefined && saved) await saveMatrix(saved, out);
   print(options, outcome);
 }

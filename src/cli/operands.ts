@@ -6,12 +6,13 @@ import type { BuildOptions } from "../formats/constructors.js";
 import { Hodlr } from "../formats/hodlr/hodlr.js";
 import { Hss } from "../formats/hss/hss.js";
 import { galleryEntries, galleryMatrix } from "../gallery/registry.js";
-import type { FileMatrix } from "../io/matrices.js";
+import { tensorForm, type FileMatrix } from "../io/matrices.js";
 import { located } from "../io/messages.js";
-import { readAnyMatrix, readMatrix } from "../io/read.js";
+import { readAnyMatrix, readMatrix, readTensor } from "../io/read.js";
 import type { Shape } from "../matrix/checks.js";
 import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
+import type { DenseTensor } from "../matrix/tensor.js";
 
 export const GALLERY = "gallery:";
 
@@ -50,6 +51,13 @@ export async function loadOperand(word: string, size?: number): Promise<FileMatr
   }
   const { path, name } = splitOperand(word);
   return await readMatrix(path, { name });
+}
+
+/** As `loadOperand`, for an array with any number of modes. */
+export async function loadTensor(word: string, size?: number): Promise<DenseTensor> {
+  if (word.startsWith(GALLERY) || word === "I") return tensorForm(await loadOperand(word, size));
+  const { path, name } = splitOperand(word);
+  return await readTensor(path, { name });
 }
 
 /** As `loadOperand`, where a hierarchical matrix will do: also a saved one, or a built-in problem of any size. */

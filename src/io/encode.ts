@@ -3,19 +3,20 @@ import { requireOneOf } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
+import { DenseTensor } from "../matrix/tensor.js";
 import type { Bytes } from "./bytes.js";
 import { encodeCsv } from "./csv/write.js";
 import { encodeMat } from "./mat/write.js";
-import { denseForm, denseOrSparse, type NamedMatrices, type WritableMatrix } from "./matrices.js";
+import { denseForm, denseOrSparse, type NamedArrays, type WritableArray } from "./matrices.js";
 import { encodeMatrixMarket } from "./matrix-market/write.js";
 import { arrayFromMatrix, arraysFromMatrices } from "./numpy/matrices.js";
 import { encodeNpy } from "./numpy/npy.js";
 import { encodeNpz } from "./numpy/npz.js";
 
 /** A format that can be written, by its extension. */
-export type MatrixFormat = "npz" | "mat" | "npy" | "mtx" | "csv";
+export type FileFormat = "npz" | "mat" | "npy" | "mtx" | "csv";
 
-const ENCODERS: Record<MatrixFormat, (first: WritableMatrix, all: NamedMatrices) => Bytes> = {
+const ENCODERS: Record<FileFormat, (first: WritableArray, all: NamedArrays) => Bytes> = {
   npz: (_, all) => encodeNpz(arraysFromMatrices(all)),
   mat: (_, all) => encodeMat(all),
   npy: (first) => encodeNpy(arrayFromMatrix(first)),
@@ -24,24 +25,25 @@ const ENCODERS: Record<MatrixFormat, (first: WritableMatrix, all: NamedMatrices)
 };
 
 /** @internal */
-export const MATRIX_FORMATS = Object.keys(ENCODERS) as MatrixFormat[];
+export const FILE_FORMATS = Object.keys(ENCODERS) as FileFormat[];
 
 /**
  * The bytes of a file, without a file system: `"npz"` and `"mat"` hold all the arrays, the other formats the first.
+ * `"mtx"` and `"csv"` hold no more than two modes.
  *
- * @example const download = new Blob([encodeMatrices("npz", { values, vectors })]);
+ * @example const download = new Blob([encodeArrays("npz", { values, vectors })]);
  */
-export function encodeMatrices(format: MatrixFormat, arrays: NamedMatrices): Uint8Array<ArrayBuffer> {
-  requireOneOf("the format", format, MATRIX_FORMATS);
-  requireNamedMatrices(arrays);
+export function encodeArrays(format: FileFormat, arrays: NamedArrays): Uint8Array<ArrayBuffer> {
+  requireOneOf("the format", format, FILE_FORMATS);
+  requireNamedArrays(arrays);
   return ENCODERS[format](Object.values(arrays)[0], arrays);
 }
 
 function isWritable(value: unknown): boolean {
-  return [DenseMatrix, SparseMatrix, BandedMatrix, Float64Array].some((type) => value instanceof type);
+  return [DenseMatrix, SparseMatrix, BandedMatrix, DenseTensor, Float64Array].some((type) => value instanceof type);
 }
 
-function requireNamedMatrices(arrays: unknown): void {
+function requireNamedArrays(arrays: unknown): void {
   if (typeof arrays !== "object" || arrays === null || isWritable(arrays)) {
     throw new InputError("give the arrays by name, as in { x: matrix }");
   }
@@ -49,6 +51,6 @@ function requireNamedMatrices(arrays: unknown): void {
   if (entries.length === 0) throw new InputError("there is no array to write");
   for (const [name, value] of entries) {
     if (isWritable(value)) continue;
-    throw new InputError(`"${name}" must be a DenseMatrix, SparseMatrix, BandedMatrix or Float64Array`);
+    throw new InputError(`"${name}" must be a DenseMatrix, SparseMatrix, BandedMatrix, DenseTensor or Float64Array`);
   }
 }

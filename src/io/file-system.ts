@@ -6,7 +6,7 @@ import { requireBytesWithinLimit } from "./limits.js";
 function node(): NodeJS.Process {
   const host = (globalThis as { process?: Partial<NodeJS.Process> }).process;
   if (host?.getBuiltinModule) return host as NodeJS.Process;
-  throw new InputError("paths need Node 20.19 or later; in a browser, read a Blob and write with encodeMatrices");
+  throw new InputError("paths need Node 20.19 or later; in a browser, read a Blob and write with encodeArrays");
 }
 
 const CAUSES: Partial<Record<string, string>> = {

@@ -19,7 +19,7 @@ import { loadBytes, sourceName, type MatrixSource } from "./source.js";
  */
 export async function saveMatrix(matrix: HierarchicalMatrix, path?: string | URL): Promise<Uint8Array<ArrayBuffer>> {
   if (!(matrix instanceof HierarchicalMatrix)) {
-    throw new InputError("the matrix to save must be a Hodlr or an Hss; writeMatrices writes the others");
+    throw new InputError("the matrix to save must be a Hodlr or an Hss; writeArrays writes the others");
   }
   try {
     if (path !== undefined) requireNpzPath(path);

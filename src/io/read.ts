@@ -1,14 +1,15 @@
 import type { Generators } from "../formats/construct/generators.js";
 import { InputError } from "../matrix/errors.js";
+import { DenseTensor } from "../matrix/tensor.js";
 import type { Bytes } from "./bytes.js";
-import { isMat, readMat } from "./mat/read.js";
+import { isMat, readMat, type Wanted } from "./mat/read.js";
 import { tableMatrix } from "./csv/read.js";
 import { Table, type TableOptions } from "./csv/table.js";
 import { savedMatrixIn } from "./hierarchical-layout.js";
-import type { FileMatrix } from "./matrices.js";
+import { denseOrSparse, tensorForm, type FileArray, type FileMatrix } from "./matrices.js";
 import { isMatrixMarket, readMatrixMarket } from "./matrix-market/read.js";
 import { listNames, located, printable } from "./messages.js";
-import { matrixFromArray, npzMatrices } from "./numpy/matrices.js";
+import { matrixFromArray, npzMatrices, tensorFromArray } from "./numpy/matrices.js";
 import { decodeNpy, isNpy } from "./numpy/npy.js";
 import { isZip } from "./numpy/zip.js";
 import { loadBytes, sourceName, type MatrixSource } from "./source.js";
@@ -20,8 +21,8 @@ export interface ReadOptions extends TableOptions {
   readonly name?: string;
 }
 
-/** One matrix, or several by name, each decoded only when asked for. */
-type Contents = FileMatrix | Map<string, () => Promise<FileMatrix>>;
+/** One array, or several by name, each decoded only when asked for. */
+type Contents = FileArray | Map<string, () => Promise<FileArray>>;
 
 /**
  * Reads a Matrix Market, `.npy`, `.npz`, `.mat`, STCollection or CSV file, gzipped or not. The format is known by
@@ -30,7 +31,20 @@ type Contents = FileMatrix | Map<string, () => Promise<FileMatrix>>;
  * @example const A = await readMatrix("model.npz", { name: "A" });
  */
 export async function readMatrix(source: MatrixSource, options: ReadOptions = {}): Promise<FileMatrix> {
-  const contents = await readAnyMatrix(source, options);
+  return withEntries(source, await readAnyMatrix(source, options));
+}
+
+/**
+ * As `readMatrix`, for an array with any number of modes from a `.npy`, `.npz` or `.mat` file, in C or Fortran order.
+ * A matrix, from these or the other formats, becomes a dense tensor of two modes.
+ *
+ * @example const B = await readTensor("load.npy");
+ */
+export async function readTensor(source: MatrixSource, options: ReadOptions = {}): Promise<DenseTensor> {
+  return tensorForm(withEntries(source, await readArray(source, options, "tensor")));
+}
+
+function withEntries<Entries extends FileArray>(source: MatrixSource, contents: Entries | Generators): Entries {
   if (!("tree" in contents)) return contents;
   throw new InputError(
     `${sourceName(source)}: it holds a saved ${contents.format.toUpperCase()} matrix, which loadMatrix opens; ` +
@@ -39,25 +53,32 @@ export async function readMatrix(source: MatrixSource, options: ReadOptions = {}
 }
 
 /** @internal As `readMatrix`, but a saved hierarchical matrix is read too. */
-export async function readAnyMatrix(
+export async function readAnyMatrix(source: MatrixSource, options: ReadOptions): Promise<FileMatrix | Generators> {
+  const contents = await readArray(source, options, "matrix");
+  return contents instanceof DenseTensor ? denseOrSparse(contents) : contents;
+}
+
+async function readArray(
   source: MatrixSource,
   { name, ...options }: ReadOptions,
-): Promise<FileMatrix | Generators> {
+  wanted: Wanted,
+): Promise<FileArray | Generators> {
   const fileName = sourceName(source);
   try {
     const bytes = await loadBytes(source);
-    if (isMat(bytes)) return await readMat(bytes, name, (readers) => pick(readers, name));
+    if (isMat(bytes)) return await readMat(bytes, name, wanted, (readers) => pick(readers, name));
     const saved = name === undefined ? await savedMatrixIn(bytes) : undefined;
-    return saved ?? (await pick(await contentsOf(bytes, fileName, options), name));
+    return saved ?? (await pick(await contentsOf(bytes, fileName, options, wanted), name));
   } catch (cause) {
     throw located(fileName, cause);
   }
 }
 
-async function contentsOf(bytes: Bytes, fileName: string, options: TableOptions): Promise<Contents> {
+async function contentsOf(bytes: Bytes, fileName: string, options: TableOptions, wanted: Wanted): Promise<Contents> {
   if (bytes.length === 0) throw new InputError("the file is empty");
-  if (isNpy(bytes)) return matrixFromArray(decodeNpy(bytes));
-  if (isZip(bytes)) return await npzMatrices(bytes);
+  const fromArray = wanted === "tensor" ? tensorFromArray : matrixFromArray;
+  if (isNpy(bytes)) return fromArray(decodeNpy(bytes));
+  if (isZip(bytes)) return await npzMatrices(bytes, fromArray);
   const text = utf8Text(bytes);
   if (isMatrixMarket(text, fileName)) return readMatrixMarket(text);
   if (isStCollection(text)) return readStCollection(text);
@@ -68,7 +89,7 @@ async function contentsOf(bytes: Bytes, fileName: string, options: TableOptions)
   );
 }
 
-async function pick(contents: Contents, name: string | undefined): Promise<FileMatrix> {
+async function pick(contents: Contents, name: string | undefined): Promise<FileArray> {
   if (!(contents instanceof Map)) {
     if (name === undefined) return contents;
     throw new InputError(`it holds one matrix without a name, so leave out the name "${printable(name)}"`);

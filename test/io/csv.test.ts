@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { DenseMatrix, InputError } from "../../src/index.js";
-import { encodeMatrices, readColumns, readMatrix } from "../../src/io/index.js";
+import { encodeArrays, readColumns, readMatrix } from "../../src/io/index.js";
 import { readRows, refusal, utf8 } from "./support.js";
 
 const SAMPLE = [
@@ -44,7 +44,7 @@ test("what is written reads back bit for bit", () =>
           Float64Array.from(all.slice(0, 6)),
           complex ? Float64Array.from(all.slice(6)) : undefined,
         );
-        expect(await readMatrix(encodeMatrices("csv", { a }))).toEqual(a);
+        expect(await readMatrix(encodeArrays("csv", { a }))).toEqual(a);
       },
     ),
     { seed: 1, numRuns: 200 },

@@ -94,7 +94,7 @@ describeOnCpu("saved matrices", (on) => {
     using again = await loadMatrix(path, { device: on.device });
     expect(await again.trace()).toBe(6);
     expect(await refusal(saveMatrix(a, join(folder, "a.mtx")))).toMatch(/a\.mtx.*must be \.npz/);
-    expect(await refusal(saveMatrix([[1]], path))).toMatch(/writeMatrices/);
+    expect(await refusal(saveMatrix([[1]], path))).toMatch(/writeArrays/);
     expect(await refusal(readMatrix(path))).toMatch(/a\.npz.*saved HSS matrix.*loadMatrix/);
     expect(await refusal(loadMatrix(fixture("csr.npz")))).toMatch(/readMatrix/);
     expect(readdirSync(folder)).toEqual(["a.npz"]);

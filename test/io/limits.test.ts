@@ -1,7 +1,7 @@
 import { gzipSync } from "node:zlib";
 import { zipSync } from "fflate";
 import { expect, test } from "vitest";
-import { encodeMatrices, readMatrix } from "../../src/io/index.js";
+import { encodeArrays, readMatrix } from "../../src/io/index.js";
 import { SparseMatrix } from "../../src/matrix/sparse.js";
 import { npyFile, readRows, refusal, utf8 } from "./support.js";
 
@@ -36,5 +36,5 @@ test("gzip too long to keep before it is measured is read in full", async () => 
 });
 
 test("a large sparse matrix is not made dense for writing", () => {
-  expect(() => encodeMatrices("npy", { a: SparseMatrix.identity(100_000) })).toThrow(/limit/);
+  expect(() => encodeArrays("npy", { a: SparseMatrix.identity(100_000) })).toThrow(/limit/);
 });

@@ -1,6 +1,6 @@
 import { deflateSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { encodeMatrices, readMatrix } from "../../src/io/index.js";
+import { encodeArrays, readMatrix } from "../../src/io/index.js";
 import { SparseMatrix } from "../../src/matrix/sparse.js";
 import { fixture, readRows, refusal, utf8 } from "./support.js";
 
@@ -122,12 +122,12 @@ describe("refusals", () => {
     file[file.length - 1] ^= 1;
     expect(await refused(file)).toMatch(/damaged/);
     expect(await refused(utf8("# Created by Octave 9.2.0\n# name: x\n# type: scalar\n1\n"))).toMatch(/save -v7/);
-    expect(() => encodeMatrices("mat", { "2nd": Float64Array.of(1) })).toThrow(/MATLAB name.*"2nd"/);
+    expect(() => encodeArrays("mat", { "2nd": Float64Array.of(1) })).toThrow(/MATLAB name.*"2nd"/);
   });
 });
 
 test("a written file holds every array, and a vector as a column", async () => {
-  const file = encodeMatrices("mat", { values: Float64Array.of(9, 1, 2).subarray(1), eye: SparseMatrix.identity(3) });
+  const file = encodeArrays("mat", { values: Float64Array.of(9, 1, 2).subarray(1), eye: SparseMatrix.identity(3) });
   expect(await readRows(file, "values")).toEqual([[1], [2]]);
   expect(await readMatrix(file, { name: "eye" })).toEqual(SparseMatrix.identity(3));
 });

@@ -1,7 +1,7 @@
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { encodeMatrices, readMatrix } from "../../src/io/index.js";
+import { encodeArrays, readMatrix } from "../../src/io/index.js";
 import { BandedMatrix } from "../../src/matrix/banded.js";
 import { DenseMatrix } from "../../src/matrix/dense.js";
 import { InputError } from "../../src/matrix/errors.js";
@@ -28,13 +28,13 @@ const sparse = dense.map(({ rows, cols, real, imag }) => {
 test("what is written is read back exactly", async () => {
   const property = fc.asyncProperty(dense, sparse, async (a, s) => {
     for (const format of ["npz", "mat", "npy", "mtx"] as const) {
-      expect(await readMatrix(encodeMatrices(format, { a }))).toEqual(a);
-      expect(await readMatrix(encodeMatrices(format, { s }))).toEqual(format === "npy" ? s.toDense() : s);
+      expect(await readMatrix(encodeArrays(format, { a }))).toEqual(a);
+      expect(await readMatrix(encodeArrays(format, { s }))).toEqual(format === "npy" ? s.toDense() : s);
     }
-    const both = encodeMatrices("npz", { a, s });
+    const both = encodeArrays("npz", { a, s });
     expect(await readMatrix(both, { name: "a" })).toEqual(a);
     expect(await readMatrix(both, { name: "s" })).toEqual(s);
-    expect(await readMatrix(encodeMatrices("npz", { s }), { name: "s" })).toEqual(s);
+    expect(await readMatrix(encodeArrays("npz", { s }), { name: "s" })).toEqual(s);
   });
   await fc.assert(property, { seed: 1, numRuns: 100 });
 });
@@ -43,15 +43,15 @@ const band = BandedMatrix.fromDiagonals(3, { 0: { re: 1.5, im: -2e-30 }, 1: 7 })
 
 const CHECKSUMMED = [
   ...["stored", "csr", "dia", "bsr"].map((name) => fixture(`${name}.npz`)),
-  encodeMatrices("npz", { band }),
+  encodeArrays("npz", { band }),
   fixture("problem-v7.mat"),
-  gzipSync(encodeMatrices("mtx", { band })),
+  gzipSync(encodeArrays("mtx", { band })),
 ];
 
 const PLAIN = [
-  encodeMatrices("mtx", { band }),
-  encodeMatrices("npy", { band }),
-  encodeMatrices("mat", { band }),
+  encodeArrays("mtx", { band }),
+  encodeArrays("npy", { band }),
+  encodeArrays("mat", { band }),
   fixture("problem-v5.mat"),
   fixture("sparse-v4.mat"),
   fixture("zip64.npz"),

@@ -5,14 +5,14 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll } from "vitest";
-import { readMatrix, writeMatrices } from "../../src/io/index.js";
+import { readMatrix, writeArrays } from "../../src/io/index.js";
 
 const program = fileURLToPath(new URL("../../dist/cli.js", import.meta.url));
 const folder = mkdtempSync(join(tmpdir(), "ranktree-test-"));
 afterAll(() => rmSync(folder, { recursive: true }));
 
 export const inFolder = (name) => join(folder, name);
-export const save = (name, arrays) => writeMatrices(inFolder(name), arrays);
+export const save = (name, arrays) => writeArrays(inFolder(name), arrays);
 export const load = (file, name) => readMatrix(inFolder(file), { name });
 
 /** The words are split at spaces. `report` is the parsed output of a successful `--json` run. */

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { isVariableName } from "../../io/mat/write.js";
-import { checkOutputPath, writeMatrices } from "../../io/write.js";
+import { checkOutputPath, writeArrays } from "../../io/write.js";
 import { InputError } from "../../matrix/errors.js";
 import { print } from "../execute.js";
 import { loadOperand, splitOperand } from "../operands.js";
@@ -19,7 +19,7 @@ export function addConvert(program: Command): void {
     const matrix = await loadOperand(word);
     const own = splitOperand(word).name?.split(".").at(-1);
     const name = own !== undefined && isVariableName(own) ? own : "A";
-    await writeMatrices(out, { [name]: matrix });
+    await writeArrays(out, { [name]: matrix });
     const { rows, cols, field } = matrix;
     print(options, {
       fields: { rows, cols, field, name },

@@ -1,6 +1,6 @@
 import { InputError } from "../../matrix/errors.js";
 import { startsWith, viewOf, type Bytes } from "../bytes.js";
-import type { FileMatrix } from "../matrices.js";
+import type { FileArray } from "../matrices.js";
 import { listNames, located, printable } from "../messages.js";
 import { HEADER_BYTES } from "./elements.js";
 import { withHdf5Variables } from "./hdf5.js";
@@ -17,7 +17,10 @@ const MAX_DEPTH = 8;
 /** Octave's `save` writes text by default, whatever the extension. Read as a table it would give a wrong matrix. */
 const OCTAVE_TEXT = "# Created by Octave";
 
-type Readers = Map<string, () => Promise<FileMatrix>>;
+/** Whether arrays of more than two dimensions count, or matrices only. */
+export type Wanted = "matrix" | "tensor";
+
+type Readers = Map<string, () => Promise<FileArray>>;
 
 /** The header ends in the version and the letters MI, each a 16-bit number. Its text may name another version. */
 function headerOf(bytes: Uint8Array): { version: number; little: boolean } | undefined {
@@ -40,9 +43,10 @@ export function isMat(bytes: Uint8Array): boolean {
 export async function readMat(
   bytes: Bytes,
   name: string | undefined,
-  pick: (readers: Readers) => Promise<FileMatrix>,
-): Promise<FileMatrix> {
-  const use = async (variables: Variables): Promise<FileMatrix> => await pick(await readersOf(variables, name));
+  wanted: Wanted,
+  pick: (readers: Readers) => Promise<FileArray>,
+): Promise<FileArray> {
+  const use = async (variables: Variables): Promise<FileArray> => await pick(await readersOf(variables, name, wanted));
   if (isLevel4(bytes)) return await use(level4Variables(bytes));
   if (startsWith(bytes, OCTAVE_TEXT)) throw new InputError("this is Octave's text format; write it with save -v7");
   const header = headerOf(bytes);
@@ -51,22 +55,22 @@ export async function readMat(
   return await use(await level5Variables(bytes, header.little));
 }
 
-async function readersOf(variables: Variables, name: string | undefined): Promise<Readers> {
+async function readersOf(variables: Variables, name: string | undefined, wanted: Wanted): Promise<Readers> {
   const named = name === undefined ? undefined : await find(variables, name);
-  if (name !== undefined && named) return new Map([[name, () => matrixOf(named, name)]]);
-  const paths = await matrixPaths(variables);
+  if (name !== undefined && named) return new Map([[name, () => matrixOf(named, name, wanted)]]);
+  const paths = await matrixPaths(variables, wanted);
   if (paths.length === 0 && variables.size > 0) {
     throw new InputError(`none of its variables is a numeric matrix: ${listNames([...variables.keys()])}`);
   }
   // Each is looked up again, so that the listing keeps no expanded struct in memory.
-  return new Map(paths.map((path) => [path, async () => await matrixOf(await find(variables, path), path)]));
+  return new Map(paths.map((path) => [path, async () => await matrixOf(await find(variables, path), path, wanted)]));
 }
 
-async function matrixOf(variable: Variable | undefined, path: string): Promise<FileMatrix> {
-  if (variable?.kind === "matrix") return await variable.read();
+async function matrixOf(variable: Variable | undefined, path: string, wanted: Wanted): Promise<FileArray> {
+  if (variable?.kind === "matrix" || (variable?.kind === "tensor" && wanted === "tensor")) return await variable.read();
   if (variable?.kind !== "struct")
     throw new InputError(`it is ${variable?.description ?? "damaged"}, not a numeric matrix`);
-  const fields = await matrixPaths(new Map([[path, variable]]));
+  const fields = await matrixPaths(new Map([[path, variable]]), wanted);
   throw new InputError(
     `it is a struct${fields.length > 0 ? `, so name one of ${listNames(fields)}` : " without a numeric matrix"}`,
   );
@@ -88,14 +92,14 @@ async function find(variables: Variables, path: string): Promise<Variable | unde
   return await find(await fieldsOf(outer, path.slice(0, dot)), path.slice(dot + 1));
 }
 
-async function matrixPaths(variables: Variables): Promise<string[]> {
+async function matrixPaths(variables: Variables, wanted: Wanted): Promise<string[]> {
   const paths: string[] = [];
   let seen = 0;
   const visit = async (members: Variables, prefix: string, depth: number): Promise<void> => {
     requireVariablesWithinLimit((seen += members.size));
     for (const [name, variable] of members) {
       const path = prefix + name;
-      if (variable.kind === "matrix") paths.push(path);
+      if (variable.kind === "matrix" || variable.kind === wanted) paths.push(path);
       if (variable.kind === "struct" && depth < MAX_DEPTH)
         await visit(await fieldsOf(variable, path), `${path}.`, depth + 1);
     }

@@ -1,7 +1,9 @@
 /** What the three generations of MAT-files have in common. */
 import type { Shape } from "../../matrix/checks.js";
+import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
+import { countEntries, DenseTensor } from "../../matrix/tensor.js";
 import { viewOf } from "../bytes.js";
 import { requireEntriesWithinLimit } from "../limits.js";
 import type { FileMatrix } from "../matrices.js";
@@ -11,6 +13,7 @@ import { parseDtype } from "../numpy/dtype.js";
 /** A variable or a field, of which only the heading has been read. */
 export type Variable =
   | { readonly kind: "matrix"; readonly read: () => FileMatrix | Promise<FileMatrix> }
+  | { readonly kind: "tensor"; readonly description: string; readonly read: () => Promise<DenseTensor> }
   | { readonly kind: "struct"; readonly fields: () => Variables | Promise<Variables> }
   | { readonly kind: "other"; readonly description: string };
 
@@ -28,14 +31,19 @@ export function requireVariablesWithinLimit(count: number): void {
 /** A name ends at its first zero byte. Characters beyond MATLAB's limit of 2048 are dropped. */
 export const nameOf = (bytes: Uint8Array): string => new TextDecoder().decode(bytes.subarray(0, 2048)).split("\0")[0];
 
-/** A matrix, unless an extent after the second differs from 1. */
+/** A matrix, or if an extent after the second differs from 1 a tensor, which is read as its first unfolding. */
 export function arrayVariable(
   extents: readonly number[],
   read: (shape: Shape) => FileMatrix | Promise<FileMatrix>,
 ): Variable {
-  if (extents.slice(2).some((extent) => extent !== 1)) return other(`a ${printable(extents.join("×"))} array`);
-  const [rows = 1, cols = 1] = extents;
-  return { kind: "matrix", read: () => read({ rows, cols }) };
+  const unfolding = { rows: extents.at(0) ?? 1, cols: countEntries(extents.slice(1)) };
+  if (extents.slice(2).every((extent) => extent === 1)) return { kind: "matrix", read: () => read(unfolding) };
+  const readTensor = async (): Promise<DenseTensor> => {
+    const matrix = await read(unfolding);
+    if (!(matrix instanceof DenseMatrix)) throw new InputError("it is sparse, and has more than two dimensions");
+    return new DenseTensor(extents, matrix.real, matrix.imag);
+  };
+  return { kind: "tensor", description: `a ${printable(extents.join("×"))} array`, read: readTensor };
 }
 
 /** The numbers of a NumPy type such as "<f8" that start every `stride` bytes; by default, one after the other. */

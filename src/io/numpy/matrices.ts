@@ -1,10 +1,10 @@
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
-import type { HostMatrix } from "../../matrix/input.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
+import { DenseTensor } from "../../matrix/tensor.js";
 import type { Bytes } from "../bytes.js";
 import { requireShapeWithinLimit } from "../limits.js";
-import { denseForm, denseOrSparse, type NamedMatrices, type WritableMatrix } from "../matrices.js";
+import { denseForm, denseOrSparse, type FileArray, type NamedArrays, type WritableArray } from "../matrices.js";
 import { printable } from "../messages.js";
 import { numbersOf, stringOf, type NdArray } from "./array.js";
 import { NpzArchive } from "./npz.js";
@@ -24,16 +24,25 @@ export function matrixFromArray(array: NdArray): DenseMatrix {
   return new DenseMatrix(rows, cols, numbersOf(array, "it"), array.imag);
 }
 
-export function arrayFromMatrix(value: WritableMatrix): NdArray {
+/** A lone number has one mode. */
+export function tensorFromArray(array: NdArray): DenseTensor {
+  return new DenseTensor(array.shape.length > 0 ? array.shape : [1], numbersOf(array, "it"), array.imag);
+}
+
+export function arrayFromMatrix(value: WritableArray): NdArray {
   if (value instanceof Float64Array) return { shape: [value.length], data: value };
+  if (value instanceof DenseTensor) return { shape: value.shape, data: value.real, imag: value.imag };
   const { rows, cols, real, imag } = denseForm(value);
   return { shape: [rows, cols], data: real, imag };
 }
 
-/** The one unnamed sparse matrix of a SciPy file, or else a reader for each name. */
-export async function npzMatrices(bytes: Bytes): Promise<SparseMatrix | Map<string, () => Promise<HostMatrix>>> {
+/** The one unnamed sparse matrix of a SciPy file, or else a reader for each name. `fromArray` takes the dense ones. */
+export async function npzMatrices(
+  bytes: Bytes,
+  fromArray: (array: NdArray) => FileArray,
+): Promise<SparseMatrix | Map<string, () => Promise<FileArray>>> {
   const archive = new NpzArchive(bytes);
-  const readers = new Map<string, () => Promise<HostMatrix>>();
+  const readers = new Map<string, () => Promise<FileArray>>();
   if (hasScipySparse(archive, "")) {
     if (!archive.has(NAME_ARRAY)) return await readScipySparse(archive, "");
     return readers.set(stringOf(await archive.read(NAME_ARRAY), NAME_ARRAY), () => readScipySparse(archive, ""));
@@ -41,19 +50,19 @@ export async function npzMatrices(bytes: Bytes): Promise<SparseMatrix | Map<stri
   for (const name of archive.names) {
     const prefix = name.slice(0, name.lastIndexOf("/") + 1);
     if (hasScipySparse(archive, prefix)) readers.set(prefix.slice(0, -1), () => readScipySparse(archive, prefix));
-    else readers.set(name, async () => matrixFromArray(await archive.read(name)));
+    else readers.set(name, async () => fromArray(await archive.read(name)));
   }
   return readers;
 }
 
-export function arraysFromMatrices(matrices: NamedMatrices): Map<string, NdArray> {
+export function arraysFromMatrices(matrices: NamedArrays): Map<string, NdArray> {
   const entries = Object.entries(matrices);
   return new Map(
     entries.flatMap(([name, value]): [string, NdArray][] => {
       if (!/^[^/\\\p{C}]{1,200}$/u.test(name)) {
         throw new InputError(`a name has 1 to 200 printable characters and no slash, unlike "${printable(name)}"`);
       }
-      const matrix = denseOrSparse(value);
+      const matrix = value instanceof DenseTensor ? value : denseOrSparse(value);
       if (!(matrix instanceof SparseMatrix)) return [[name, arrayFromMatrix(value)]];
       if (entries.length > 1) return scipySparseArrays(matrix, `${name}/`);
       return [...scipySparseArrays(matrix, ""), [NAME_ARRAY, { shape: [], data: [name] }]];
