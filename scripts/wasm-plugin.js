@@ -1,4 +1,4 @@
-// A Vite plugin that compiles wasm/ with AssemblyScript and serves the binary as a base64 module.
+// A Vite plugin that compiles wasm/ with AssemblyScript and serves the binaries as a base64 module.
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync } from "node:fs";
 import { join } from "node:path";
@@ -12,19 +12,20 @@ const cacheFolder = join(root, "node_modules", ".cache", "ranktree");
 const MEMORY = "--importMemory --zeroFilledMemory --noExportMemory --initialMemory 8 --maximumMemory 65536".split(" ");
 const FLAGS = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd", "--use", "abort=", ...MEMORY];
 
-async function compile(sources) {
-  const hash = createHash("sha256").update(FLAGS.join(" "));
+async function compile(sources, more) {
+  const flags = [...FLAGS, ...more];
+  const hash = createHash("sha256").update(flags.join(" "));
   for (const source of sources) hash.update(readFileSync(source));
   const binary = join(cacheFolder, `${hash.digest("hex").slice(0, 16)}.wasm`);
   if (!existsSync(binary)) {
     mkdirSync(cacheFolder, { recursive: true });
     const { main } = await import("assemblyscript/asc");
     const partial = `${binary}.${process.pid}.wasm`;
-    const { error, stderr } = await main(["wasm/index.ts", "--baseDir", root, "--outFile", partial, ...FLAGS]);
+    const { error, stderr } = await main(["wasm/index.ts", "--baseDir", root, "--outFile", partial, ...flags]);
     if (error) throw new Error(`AssemblyScript failed:\n${stderr.toString()}`);
     renameSync(partial, binary);
   }
-  return readFileSync(binary);
+  return readFileSync(binary).toString("base64");
 }
 
 export function cpuKernels() {
@@ -35,7 +36,8 @@ export function cpuKernels() {
       if (id !== `\0${MODULE_ID}`) return undefined;
       const sources = readdirSync(sourceFolder).map((name) => join(sourceFolder, name));
       for (const source of sources) this.addWatchFile(source);
-      return `export default "${(await compile(sources)).toString("base64")}";`;
+      const [plain, fused] = [await compile(sources, []), await compile(sources, ["--enable", "relaxed-simd"])];
+      return `export const plain = "${plain}", fused = "${fused}";`;
     },
   };
 }

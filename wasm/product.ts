@@ -1,13 +1,22 @@
 // The matrix product, blocked as by Goto and van de Geijn (2008) around one 4×4 register tile.
-// A is packed into slivers of four rows. B is read entry by entry into both lanes, so it needs packing only when
-// its columns are not contiguous.
-import { add } from "./copy";
-import { EDGE_TILE, PACKED_A, PACKED_B, scratch } from "./scratch";
-import { addProduct, at, dot, axpy } from "./vector";
+// A is packed into slivers of four rows, unless B is too narrow to repay that. B is read entry by entry into both
+// lanes, so it needs packing only when its columns are not contiguous.
+import { add, storeColumn } from "./copy";
+import { innerProducts } from "./inner-products";
+import { PACKED_A, PACKED_B, scratch } from "./scratch";
+import { addProduct, at, axpy, dot } from "./vector";
 
 /** scratch.ts has room for blocks of this size. */
 const BLOCK_ROWS = 128;
 const BLOCK_DEPTH = 256;
+
+/** Up to so many columns of B, a transposed A is read where it is; a plain one, with its shorter runs, up to fewer. */
+const NARROW = 16;
+const VERY_NARROW = 8;
+
+/** Sums of fewer terms do not repay adding up the lanes, and more columns of A than `SHALLOW` outrun the prefetcher. */
+const SHORT = 24;
+const SHALLOW = 64;
 
 /** c ← alpha·a·b + beta·c */
 export function product(
@@ -30,23 +39,41 @@ export function product(
   if (cDown != 8 && cAcross == 8) {
     return product(cols, rows, depth, alpha, b, bAcross, bDown, a, aAcross, aDown, beta, c, 8, cDown);
   }
-  if (cols <= 2 && (aDown == 8 || (aAcross == 8 && bDown == 8))) {
-    for (let j = 0; j < cols; j++) {
-      timesVector(rows, depth, alpha, a, aDown, aAcross, b + j * bAcross, bDown, beta, c + j * cAcross);
-    }
-    return;
+  const alongSums = aDown != 8 && aAcross == 8 && bDown == 8;
+  if (cols == 1 && (aDown == 8 || alongSums))
+    return timesVector(rows, depth, alpha, a, aDown, aAcross, b, bDown, beta, c);
+  if (alongSums && cols <= NARROW && (depth >= SHORT || cols == 2)) {
+    return innerProducts(rows, cols, depth, alpha, a, aDown, b, bAcross, beta, c, cAcross);
   }
+  const inPlace = aDown == 8 && cols <= VERY_NARROW && depth <= SHALLOW;
   for (let p = 0; p < depth; p += BLOCK_DEPTH) {
     const steps = min(BLOCK_DEPTH, depth - p);
+    const kept = p == 0 ? beta : 1;
     for (let i = 0; i < rows; i += BLOCK_ROWS) {
       const height = min(BLOCK_ROWS, rows - i);
-      packA(height, steps, a + i * aDown + p * aAcross, aDown, aAcross);
-      multiplyPacked(height, cols, steps, alpha, b + p * bDown, bDown, bAcross, p == 0 ? beta : 1, at(c, i), cAcross);
+      const block = a + i * aDown + p * aAcross;
+      const direct = inPlace ? height & ~3 : 0;
+      packA(height - direct, steps, block + direct * aDown, aDown, aAcross);
+      for (let j = 0; j < cols; j += 4) {
+        const width = min(4, cols - j);
+        let columns = b + p * bDown + j * bAcross;
+        let apart = bAcross;
+        if (bDown != 8) {
+          apart = BLOCK_DEPTH * 8;
+          add(steps, width, 1, columns, bDown, bAcross, 0, scratch + PACKED_B, 8, apart);
+          columns = scratch + PACKED_B;
+        }
+        const target = at(c + j * cAcross, i);
+        tiles(direct, width, steps, alpha, block, aAcross, 32, columns, apart, kept, target, cAcross);
+        // prettier-ignore
+        tiles(height - direct, width, steps, alpha, scratch + PACKED_A, 32, (steps as usize) << 5,
+          columns, apart, kept, at(target, direct), cAcross);
+      }
     }
   }
 }
 
-/** With one or two columns, packing A would cost more than the product. */
+/** With one column, three quarters of a tile would be idle. */
 function timesVector(
   rows: i32,
   depth: i32,
@@ -98,44 +125,18 @@ function packA(height: i32, steps: i32, a: usize, down: usize, across: usize): v
   }
 }
 
-function multiplyPacked(
-  height: i32,
-  cols: i32,
-  steps: i32,
-  alpha: f64,
-  b: usize,
-  bDown: usize,
-  bAcross: usize,
-  beta: f64,
-  c: usize,
-  cAcross: usize,
-): void {
-  const sliverBytes = (steps as usize) << 5;
-  for (let j = 0; j < cols; j += 4) {
-    const width = min(4, cols - j);
-    let columns = b + j * bAcross;
-    let apart = bAcross;
-    if (bDown != 8 || width < 4) {
-      apart = BLOCK_DEPTH * 8;
-      add(steps, width, 1, columns, bDown, bAcross, 0, scratch + PACKED_B, 8, apart);
-      columns = scratch + PACKED_B;
-    }
-    const target = c + j * cAcross;
-    const whole = width == 4 ? height >> 2 : 0;
-    if (whole > 0) tiles(whole, steps, alpha, scratch + PACKED_A, columns, apart, beta, target, cAcross);
-    for (let i = 4 * whole; i < height; i += 4) {
-      tiles(1, steps, 1, scratch + PACKED_A + (i >> 2) * sliverBytes, columns, apart, 0, scratch + EDGE_TILE, 32);
-      add(min(4, height - i), width, alpha, scratch + EDGE_TILE, 8, 32, beta, at(target, i), 8, cAcross);
-    }
-  }
-}
-
-/** `count` tiles of 4×4, one below the other. Eight sums, two entries of A and one of B fit 16 registers. */
+/**
+ * Tiles of 4×4, one below the other. Eight sums, two entries of A and one of B fit 16 registers. Four rows of A are
+ * `aStep` from those of the next column, and `aSliver` from the next four. Columns past `width` repeat the last.
+ */
 function tiles(
-  count: i32,
+  height: i32,
+  width: i32,
   steps: i32,
   alpha: f64,
-  a: usize,
+  sliver: usize,
+  aStep: usize,
+  aSliver: usize,
   b: usize,
   apart: usize,
   beta: f64,
@@ -143,7 +144,7 @@ function tiles(
   cAcross: usize,
 ): void {
   const stop = at(b, steps);
-  for (; count > 0; count--, c += 32) {
+  for (; height > 0; height -= 4, c += 32, sliver += aSliver) {
     let top0 = f64x2.splat(0);
     let top1 = top0;
     let top2 = top0;
@@ -153,9 +154,10 @@ function tiles(
     let low2 = top0;
     let low3 = top0;
     let b0 = b;
-    let b1 = b0 + apart;
-    let b2 = b1 + apart;
-    let b3 = b2 + apart;
+    let b1 = width > 1 ? b0 + apart : b0;
+    let b2 = width > 2 ? b1 + apart : b1;
+    let b3 = width > 3 ? b2 + apart : b2;
+    let a = sliver;
     do {
       const top = v128.load(a);
       const low = v128.load(a, 16);
@@ -171,26 +173,16 @@ function tiles(
       entry = v128.load64_splat(b3);
       top3 = addProduct(top3, top, entry);
       low3 = addProduct(low3, low, entry);
-      a += 32;
+      a += aStep;
       b0 += 8;
       b1 += 8;
       b2 += 8;
       b3 += 8;
     } while (b0 < stop);
-    storeColumn(c, alpha, top0, low0, beta);
-    storeColumn(c + cAcross, alpha, top1, low1, beta);
-    storeColumn(c + 2 * cAcross, alpha, top2, low2, beta);
-    storeColumn(c + 3 * cAcross, alpha, top3, low3, beta);
+    // A call here would spill the sums.
+    inline.always(storeColumn(c, height, alpha, top0, low0, beta));
+    if (width > 1) inline.always(storeColumn(c + cAcross, height, alpha, top1, low1, beta));
+    if (width > 2) inline.always(storeColumn(c + 2 * cAcross, height, alpha, top2, low2, beta));
+    if (width > 3) inline.always(storeColumn(c + 3 * cAcross, height, alpha, top3, low3, beta));
   }
-}
-
-function storeColumn(c: usize, alpha: f64, top: v128, low: v128, beta: f64): void {
-  top = f64x2.mul(f64x2.splat(alpha), top);
-  low = f64x2.mul(f64x2.splat(alpha), low);
-  if (beta != 0) {
-    top = addProduct(top, f64x2.splat(beta), v128.load(c));
-    low = addProduct(low, f64x2.splat(beta), v128.load(c, 16));
-  }
-  v128.store(c, top);
-  v128.store(c, low, 16);
 }

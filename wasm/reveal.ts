@@ -1,4 +1,4 @@
-import { at, axpy, clear, dot, dotImag, put, scale, sumOfSquares } from "./vector";
+import { at, axpy, axpySquares, clear, dot, dotImag, put, scale, sumOfSquares } from "./vector";
 
 /** Gram–Schmidt with column pivoting; returns the rank. The norms are recomputed, as downdating them cancels. */
 export function reveal(
@@ -26,12 +26,14 @@ export function reveal(
     let pivot = a;
     for (let j = 0; j < cols; j++) {
       const column = a + j * leading;
+      let squares: f64;
       if (rank > 0) {
         const re = dot(rows, latest, qPlane, column, plane);
         put(at(r + j * rLeading, rank - 1), rPlane, re, dotImag);
-        axpy(rows, -re, -dotImag, latest, qPlane, column, plane);
+        squares = axpySquares(rows, -re, -dotImag, latest, qPlane, column, plane);
+      } else {
+        squares = sumOfSquares(rows, column, plane);
       }
-      const squares = sumOfSquares(rows, column, plane);
       total += squares;
       if (squares > largest) {
         largest = squares;

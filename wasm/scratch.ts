@@ -4,9 +4,8 @@
 /** Offsets into the area. Kernels that call each other need separate ones. */
 export const PACKED_A: usize = 0;
 export const PACKED_B: usize = PACKED_A + 128 * 256 * 8;
-export const EDGE_TILE: usize = PACKED_B + 4 * 256 * 8;
 /** 32 kB for a kernel that calls no other user of it. */
-export const OWN: usize = EDGE_TILE + 16 * 8;
+export const OWN: usize = PACKED_B + 4 * 256 * 8;
 export const SCRATCH_BYTES: usize = OWN + 32768;
 
 export let scratch: usize = memory.data(SCRATCH_BYTES as i32, 64);

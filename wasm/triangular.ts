@@ -1,7 +1,7 @@
 // Substitution with a small triangle, on eight right-hand sides at a time held row by row.
 import { add } from "./copy";
 import { OWN, scratch } from "./scratch";
-import { addProduct, at, imagAt, modulus, put, TINY } from "./vector";
+import { addProduct, at, imagAt, modulus, put, lessProduct, TINY } from "./vector";
 
 const ORDER = 32;
 const ROW_BYTES = 64;
@@ -91,10 +91,14 @@ function substituteComplex(order: i32, sides: usize): void {
     for (let known = sides; known < row; known += ROW_BYTES, entry += 8) {
       const x = v128.load64_splat(entry);
       const y = v128.load64_splat(entry, TRIANGLE_PLANE);
-      re0 = f64x2.add(re0, realPart(x, y, v128.load(known), v128.load(known, SIDES_PLANE)));
-      im0 = f64x2.add(im0, imagPart(x, y, v128.load(known), v128.load(known, SIDES_PLANE)));
-      re1 = f64x2.add(re1, realPart(x, y, v128.load(known, 16), v128.load(known, SIDES_PLANE + 16)));
-      im1 = f64x2.add(im1, imagPart(x, y, v128.load(known, 16), v128.load(known, SIDES_PLANE + 16)));
+      let re = v128.load(known);
+      let im = v128.load(known, SIDES_PLANE);
+      re0 = f64x2.add(re0, realPart(x, y, re, im));
+      im0 = f64x2.add(im0, imagPart(x, y, re, im));
+      re = v128.load(known, 16);
+      im = v128.load(known, SIDES_PLANE + 16);
+      re1 = f64x2.add(re1, realPart(x, y, re, im));
+      im1 = f64x2.add(im1, imagPart(x, y, re, im));
     }
     const x = v128.load64_splat(entry);
     const y = v128.load64_splat(entry, TRIANGLE_PLANE);
@@ -107,7 +111,7 @@ function substituteComplex(order: i32, sides: usize): void {
 
 /** Re (x + iy)(re + i·im) */
 function realPart(x: v128, y: v128, re: v128, im: v128): v128 {
-  return f64x2.sub(f64x2.mul(x, re), f64x2.mul(y, im));
+  return lessProduct(f64x2.mul(x, re), y, im);
 }
 
 /** Im (x + iy)(re + i·im) */

@@ -16,9 +16,16 @@ export function put(address: usize, plane: usize, re: f64, im: f64): void {
   if (plane) store<f64>(address + plane, im);
 }
 
-/** sum + a·b */
+/** sum + a·b, with one rounding or two. */
 export function addProduct(sum: v128, a: v128, b: v128): v128 {
+  if (ASC_FEATURE_RELAXED_SIMD) return f64x2.relaxed_madd(a, b, sum);
   return f64x2.add(sum, f64x2.mul(a, b));
+}
+
+/** sum − a·b, likewise. */
+export function lessProduct(sum: v128, a: v128, b: v128): v128 {
+  if (ASC_FEATURE_RELAXED_SIMD) return f64x2.relaxed_nmadd(a, b, sum);
+  return f64x2.sub(sum, f64x2.mul(a, b));
 }
 
 export function sumLanes(pair: v128): f64 {
@@ -78,7 +85,7 @@ export function axpy(n: i32, re: f64, im: f64, x: usize, xPlane: usize, y: usize
   for (; x + 8 < end; x += 16, y += 16) {
     const xr = v128.load(x);
     const xi = v128.load(x + xPlane);
-    v128.store(y, f64x2.sub(addProduct(v128.load(y), a, xr), f64x2.mul(b, xi)));
+    v128.store(y, lessProduct(addProduct(v128.load(y), a, xr), b, xi));
     v128.store(y + yPlane, addProduct(addProduct(v128.load(y + yPlane), a, xi), b, xr));
   }
   if (x < end) {
@@ -86,6 +93,26 @@ export function axpy(n: i32, re: f64, im: f64, x: usize, xPlane: usize, y: usize
     const xi = load<f64>(x + xPlane);
     put(y, yPlane, load<f64>(y) + re * xr - im * xi, load<f64>(y + yPlane) + re * xi + im * xr);
   }
+}
+
+/** As `axpy`; returns the new ‖y‖². A real y is read once for both. */
+export function axpySquares(n: i32, re: f64, im: f64, x: usize, xPlane: usize, y: usize, yPlane: usize): f64 {
+  const a = f64x2.splat(re);
+  let s0 = f64x2.splat(0);
+  let s1 = s0;
+  const done = xPlane ? 0 : n & ~3;
+  for (const stop = at(x, done); x < stop; x += 32, y += 32) {
+    const first = addProduct(v128.load(y), a, v128.load(x));
+    const second = addProduct(v128.load(y, 16), a, v128.load(x, 16));
+    v128.store(y, first);
+    v128.store(y, second, 16);
+    s0 = addProduct(s0, first, first);
+    s1 = addProduct(s1, second, second);
+  }
+  const squares = sumLanes(f64x2.add(s0, s1));
+  if (done == n) return squares;
+  axpy(n - done, re, im, x, xPlane, y, yPlane);
+  return squares + sumOfSquares(n - done, y, yPlane);
 }
 
 /** x ← (re + i·im)·x */

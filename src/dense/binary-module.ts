@@ -1,4 +1,4 @@
-import binary from "virtual:cpu-kernels";
+import { fused, plain } from "virtual:cpu-kernels";
 import { DeviceUnavailableError } from "../matrix/errors.js";
 
 /** The exports of wasm/index.ts, and what another thread needs to make the same. */
@@ -18,11 +18,17 @@ const SHARED_FLAG = 2;
 const compiled = new Map<boolean, WebAssembly.Module>();
 
 /** A module takes either shared memory or the other kind, and one bit of the binary says which. */
-function compile(shared: boolean): WebAssembly.Module {
+function decode(binary: string, shared: boolean): Uint8Array<ArrayBuffer> {
   const text = atob(binary);
-  const bytes = Uint8Array.from(text, (character) => character.charCodeAt(0));
+  const bytes = new Uint8Array(text.length);
+  for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
   if (shared) bytes[text.indexOf(MEMORY_IMPORT) + MEMORY_IMPORT.length] |= SHARED_FLAG;
-  return new WebAssembly.Module(bytes);
+  return bytes;
+}
+
+function compile(shared: boolean): WebAssembly.Module {
+  const faster = decode(fused, shared);
+  return new WebAssembly.Module(WebAssembly.validate(faster) ? faster : decode(plain, shared));
 }
 
 /**

@@ -1,5 +1,6 @@
 declare module "virtual:cpu-kernels" {
   /** The kernels of wasm/, compiled at build time, in base64. */
-  const binary: string;
-  export default binary;
+  export const plain: string;
+  /** The same with the multiply-add of relaxed SIMD, which not every runtime has. */
+  export const fused: string;
 }

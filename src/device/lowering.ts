@@ -30,12 +30,12 @@ const planeCount = (block: Block | undefined): number => (block?.field === "comp
 const planeOf = (block: Block, plane: number): Block => (plane === 0 ? block.re : block.im);
 const signOf = (block: Block | undefined, plane: number): number => (plane === 0 || !block ? 1 : block.imSign);
 
-function requireFit(fits: boolean, target: Block, alpha: Scalar, ...operands: (Block | undefined)[]): void {
+function requireFit(fits: boolean, target: Block, alpha: Scalar, first?: Block, second?: Block): void {
   if (!fits) {
-    const shapes = [target, ...operands].map((block) => block && `${block.rows}×${block.cols}`);
+    const shapes = [target, first, second].map((block) => block && `${block.rows}×${block.cols}`);
     throw new RangeError(`the blocks of a task do not fit: ${shapes.join(", ")}`);
   }
-  if (target.field === "real" && (imagOf(alpha) !== 0 || operands.some((block) => block?.field === "complex"))) {
+  if (target.field === "real" && (imagOf(alpha) !== 0 || first?.field === "complex" || second?.field === "complex")) {
     throw new RangeError("a complex result does not fit a real block");
   }
 }
@@ -46,6 +46,10 @@ export function lowerProducts(tasks: readonly ProductTask[]): RealProductTask[][
   for (const { a, b, c, alpha = 1, beta = 0 } of tasks) {
     requireFit(a.rows === c.rows && a.cols === b.rows && b.cols === c.cols, c, alpha, a, b);
     if (c.isEmpty || (a.cols === 0 && beta === 1)) continue;
+    if (c.field === "real" && typeof alpha === "number" && alpha !== 0) {
+      (rounds[0] ??= []).push({ a, b, c, alpha, beta });
+      continue;
+    }
     for (let plane = 0; plane < planeCount(c); plane++) {
       const target = planeOf(c, plane);
       let round = 0;

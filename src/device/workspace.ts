@@ -1,6 +1,6 @@
 import type { Shape } from "../matrix/checks.js";
 import type { DenseMatrix } from "../matrix/dense.js";
-import { commonField, type Field, type Scalar } from "../matrix/scalar.js";
+import type { Field, Scalar } from "../matrix/scalar.js";
 import { ROUNDOFF, type Allocation, type Backend } from "./backend.js";
 import { Block } from "./block.js";
 import { Resource } from "./disposal.js";
@@ -52,7 +52,7 @@ export class Workspace extends Resource {
 
   /** Takes over all blocks of another workspace. */
   adopt(other: Workspace): void {
-    this.allocations = this.allocations.concat(other.allocations);
+    for (const held of other.allocations) this.allocations.push(held);
     other.allocations = [];
   }
 
@@ -109,7 +109,7 @@ export class Workspace extends Resource {
   products(pairs: readonly (readonly [Block, Block])[]): Block[] {
     const results = this.zeros(
       pairs.map(([a, b]) => ({ rows: a.rows, cols: b.cols })),
-      fieldOfAll(pairs.flat()),
+      pairs.some(([a, b]) => a.field === "complex" || b.field === "complex") ? "complex" : "real",
     );
     this.product(pairs.map(([a, b], k) => ({ a, b, c: results[k] })));
     return results;
@@ -192,5 +192,5 @@ export class Workspace extends Resource {
 export const noFlops = (): number => 0;
 
 export function fieldOfAll(blocks: readonly Block[]): Field {
-  return blocks.reduce<Field>((field, block) => commonField(field, block.field), "real");
+  return blocks.some((block) => block.field === "complex") ? "complex" : "real";
 }

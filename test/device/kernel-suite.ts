@@ -117,6 +117,19 @@ export function kernelSuite(getBackend) {
     }),
   );
 
+  run("sums with many rows or many columns", async (work, u) => {
+    for (const [m, n] of [
+      [70_001, 2],
+      [3, 30_001],
+    ]) {
+      const [a, b] = [ref.randomMatrix(n, m), ref.randomMatrix(m, n, "real", 2)];
+      const [source, target] = upload(work, [a, b]);
+      work.add([{ source: source.transpose, target, beta: 1 }]);
+      const [sum] = await work.download([target]);
+      expect(ref.distance(sum, ref.plus(ref.transpose(a), b))).toBeLessThan(4 * u * ref.norm(sum));
+    }
+  });
+
   run("shifts of a diagonal, and memory that is zero when reused", async (work) => {
     {
       using earlier = work.scope();

@@ -8,16 +8,13 @@ import type { Block, Storage } from "../block.js";
 import { across, down, leading, origin, plane } from "./addresses.js";
 import { CpuCauchyKernels } from "./cauchy.js";
 import { Heap, type CpuStorage } from "./heap.js";
+import { addPieces, productPieces } from "./pieces.js";
 import { CpuSparseKernels } from "./sparse.js";
 import { Team } from "./team.js";
 import { availableThreads } from "./workers.js";
 
 /** Beyond this, the one thread that builds the batches cannot keep the others busy. */
 const MOST_THREADS = 8;
-
-/** In a batch of few tasks, products are cut into pieces of about this many multiply-adds, for threads to share. */
-const PRODUCT_PIECE = 2 ** 24;
-const FEW_TASKS = 32;
 
 /** Memory is zeroed in pieces of this many entries. */
 const CLEARED_PIECE = 2 ** 15;
@@ -26,18 +23,6 @@ const CLEARED_PIECE = 2 ** 15;
 export function openCpu(threads?: number): Promise<Boundary.Processor & { readonly team: Team }> {
   const available = availableThreads();
   return Promise.resolve().then(() => new Cpu(new Team(Math.min(available, threads ?? MOST_THREADS))));
-}
-
-/** Columns in multiples of the kernel's tile, so that the pieces round exactly as the whole would. */
-function inPieces(task: Boundary.RealProductTask): Boundary.RealProductTask[] {
-  const { a, b, c } = task;
-  const width = 64 * Math.ceil(PRODUCT_PIECE / (64 * Math.max(1, a.rows * a.cols)));
-  const count = Math.floor(c.cols / width);
-  if (count < 2) return [task];
-  return Array.from({ length: count }, (_, k) => {
-    const range = [k * width, k === count - 1 ? c.cols : (k + 1) * width] as const;
-    return { ...task, b: b.colRange(...range), c: c.colRange(...range) };
-  });
 }
 
 class Cpu implements Boundary.Processor, Boundary.Backend {
@@ -112,16 +97,15 @@ class Cpu implements Boundary.Processor, Boundary.Backend {
   }
 
   product(tasks: readonly Boundary.RealProductTask[]): void {
-    const pieces = tasks.length < FEW_TASKS ? tasks.flatMap(inPieces) : tasks;
     // prettier-ignore
-    this.run("product", pieces, ({ a, b, c, alpha, beta }) => [
+    this.run("product", productPieces(tasks), ({ a, b, c, alpha, beta }) => [
       c.rows, c.cols, a.cols, alpha, origin(a), down(a), across(a), origin(b), down(b), across(b),
       beta, origin(c), down(c), across(c),
     ]);
   }
 
   add(tasks: readonly Boundary.RealAddTask[]): void {
-    this.run("add", tasks, ({ source, target, alpha, beta }) => {
+    this.run("add", addPieces(tasks), ({ source, target, alpha, beta }) => {
       const from = source ?? target;
       // prettier-ignore
       return [target.rows, target.cols, alpha, source ? origin(source) : 0, down(from), across(from),

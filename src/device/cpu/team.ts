@@ -9,8 +9,8 @@ const MILLISECONDS_ALONE = 20;
 
 const MOST_PAUSES = 20;
 
-/** Chunks of a batch for each thread: enough to even out unequal tasks. */
-const CHUNKS_PER_THREAD = 4;
+/** A chunk is this share of what is left for each thread, so that the last ones are short and all end together. */
+const CHUNK_SHARE = 1 / 2;
 
 const WASM_PAGE = 2 ** 16;
 
@@ -106,20 +106,22 @@ export class Team {
   ): void {
     const { control, busy, slots } = queue;
     const earlier = this.published;
-    const calls = Math.min(MOST_CALLS, Math.ceil(tasks.length / (CHUNKS_PER_THREAD * this.threads)));
+    const kernel = KERNEL_NAMES.indexOf(name);
+    // A batch may be sorted by size, with its largest tasks first.
+    const most = Math.min(MOST_CALLS, Math.ceil(tasks.length / (4 * this.threads)));
     Atomics.store(control, WORDS.pages, this.memory.buffer.byteLength / WASM_PAGE);
-    for (let first = 0; first < tasks.length; first += calls) {
+    for (let first = 0, end; first < tasks.length; first = end) {
       const at = this.published & (slots.length - 1);
       while (Atomics.load(busy, at) !== 0) consumer.runNext();
       const slot = slots[at];
-      const end = Math.min(tasks.length, first + calls);
+      end = first + Math.min(most, Math.ceil((CHUNK_SHARE * (tasks.length - first)) / this.threads));
       for (let task = first, next = HEADER; task < end; task++) {
         const args = argumentsOf(tasks[task]);
         slot[next++] = resultOf ? resultOf(tasks[task]) : 0;
-        for (const value of args) slot[next++] = value;
+        for (let k = 0; k < args.length; k++) slot[next++] = args[k];
         slot[3] = args.length;
       }
-      slot[0] = KERNEL_NAMES.indexOf(name);
+      slot[0] = kernel;
       slot[1] = earlier;
       slot[2] = end - first;
       Atomics.store(busy, at, 1);
