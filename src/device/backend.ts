@@ -210,8 +210,13 @@ export interface Backend {
   readonly sparse: SparseKernels;
   readonly cauchy: CauchyKernels;
 
-  /** Zero-filled matrices, empty ones included. Throws `OutOfMemoryError` and then holds nothing. */
-  allocate(shapes: readonly Shape[], field: Field): Allocation;
+  /**
+   * Zero-filled matrices, empty ones included; if `packed`, without gaps between their columns.
+   * Throws `OutOfMemoryError` and then holds nothing.
+   */
+  allocate(shapes: readonly Shape[], field: Field, packed?: boolean): Allocation;
+  /** The same memory in another shape of as many entries, or nothing unless the entries lie in one piece. */
+  reshape(storage: Storage, shape: Shape): Storage | undefined;
   upload(tasks: readonly UploadTask[]): void;
   /**
    * The storages as they are at the time of the call, in one read-back; they may be freed at once.

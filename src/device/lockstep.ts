@@ -60,7 +60,7 @@ function recorder<Kernels extends object>(
       if (name === "download") throw new RangeError("a computation in lockstep cannot read back");
       const run = (member as Method).bind(target);
       // An upload goes to memory that no recorded call has used, since nothing is freed meanwhile.
-      if (name === "upload") return run;
+      if (name === "upload" || name === "reshape") return run;
       if (name !== "allocate" && name !== "uploadIndices") {
         return (tasks: readonly object[]) => record({ key: `${prefix}${name} ${kindOf(tasks[0])}`, tasks, run });
       }

@@ -67,8 +67,9 @@ export class Workspace extends Resource {
     for (const { release } of this.allocations.splice(0)) release();
   }
 
-  zeros(shapes: readonly Shape[], field: Field): Block[] {
-    return this.own(this.backend.allocate(shapes, field));
+  /** `packed` blocks can be reshaped without a copy. */
+  zeros(shapes: readonly Shape[], field: Field, packed = false): Block[] {
+    return this.own(this.backend.allocate(shapes, field, packed));
   }
 
   /** A table for the sparse kernels. */

@@ -22,12 +22,16 @@ const LEAST_GROWTH = 2 ** 24;
 const RUN_BYTES = 2 ** 22;
 const CACHE_LINE = 64;
 
-function layOut({ rows, cols }: Shape, field: Field): CpuStorage {
+function layOut({ rows, cols }: Shape, field: Field, packed: boolean): CpuStorage {
   // Columns a multiple of 512 bytes apart would compete for the same few cache sets.
-  const leading = 8 * (rows >= 128 && rows % 64 === 0 && cols > 1 ? rows + 8 : rows);
+  const leading = 8 * (!packed && rows >= 128 && rows % 64 === 0 && cols > 1 ? rows + 8 : rows);
   const planeBytes = 16 * Math.ceil((leading * cols) / 16);
   const plane = field === "complex" ? planeBytes : 0;
   return { rows, cols, field, address: 0, leading, plane, bytes: planeBytes + plane };
+}
+
+export function reshaped(storage: CpuStorage, { rows, cols }: Shape): CpuStorage | undefined {
+  return storage.leading === 8 * storage.rows ? { ...storage, rows, cols, leading: 8 * rows } : undefined;
 }
 
 /** Matrices in a WebAssembly memory, above the kernels' own static data. */
@@ -52,8 +56,8 @@ export class Heap {
     return this.view;
   }
 
-  allocate(shapes: readonly Shape[], field: Field): Allocation {
-    const storages = shapes.map((shape) => layOut(shape, field));
+  allocate(shapes: readonly Shape[], field: Field, packed = false): Allocation {
+    const storages = shapes.map((shape) => layOut(shape, field, packed));
     const runs: { start: number; bytes: number }[] = [];
     const free = (): void => {
       for (const { start, bytes } of runs.splice(0)) {

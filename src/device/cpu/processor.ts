@@ -7,7 +7,7 @@ import { JACOBI_SWEEPS, PROFILE_CUTOFF } from "../backend.js";
 import type { Block, Storage } from "../block.js";
 import { across, down, leading, origin, plane } from "./addresses.js";
 import { CpuCauchyKernels } from "./cauchy.js";
-import { Heap, type CpuStorage } from "./heap.js";
+import { Heap, reshaped, type CpuStorage } from "./heap.js";
 import { addPieces, productPieces } from "./pieces.js";
 import { CpuSparseKernels } from "./sparse.js";
 import { Team } from "./team.js";
@@ -62,8 +62,12 @@ class Cpu implements Boundary.Processor, Boundary.Backend {
     this.state = undefined;
   }
 
-  allocate(shapes: readonly Shape[], field: Field): Boundary.Allocation {
-    return this.open().heap.allocate(shapes, field);
+  allocate(shapes: readonly Shape[], field: Field, packed?: boolean): Boundary.Allocation {
+    return this.open().heap.allocate(shapes, field, packed);
+  }
+
+  reshape(storage: Storage, shape: Shape): Storage | undefined {
+    return reshaped(storage as CpuStorage, shape);
   }
 
   upload(tasks: readonly Boundary.UploadTask[]): void {

@@ -14,7 +14,7 @@ import { Launcher } from "./launcher.js";
 import type { Memory } from "./memory.js";
 import type { CommandQueue } from "./queue.js";
 import { WebGpuSparseKernels } from "./sparse.js";
-import { bytesPerEntry, straddles, type GpuStorage } from "./storage.js";
+import { reshaped, bytesPerEntry, straddles, type GpuStorage } from "./storage.js";
 import type { Transfers } from "./transfers.js";
 import { MOST_LANES, tuningFor, type Tuning } from "./tuning.js";
 
@@ -59,6 +59,10 @@ export class WebGpuBackend implements Boundary.Backend {
 
   allocate(shapes: readonly Shape[], field: Field): Boundary.Allocation {
     return this.gpu.memory.allocate(shapes, field, this.arithmetic.words * WORD_BYTES);
+  }
+
+  reshape(storage: Storage, shape: Shape): Storage | undefined {
+    return reshaped(storage as GpuStorage, shape);
   }
 
   upload(tasks: readonly Boundary.UploadTask[]): void {

@@ -39,6 +39,24 @@ export function layOut({ rows, cols }: Shape, field: Field, realBytes: number, p
   return { rows, cols, field, slabRows, slabs: [] };
 }
 
+/** Both shapes stand for one memory, so they fail together. */
+export function reshaped(storage: GpuStorage, { rows, cols }: Shape): GpuStorage | undefined {
+  if (storage.slabs.length > 1) return undefined;
+  return {
+    rows,
+    cols,
+    field: storage.field,
+    slabRows: rows,
+    slabs: storage.slabs.map((slab) => ({ ...slab, rows })),
+    get failure() {
+      return storage.failure;
+    },
+    set failure(failure) {
+      storage.failure = failure;
+    },
+  };
+}
+
 /** The slab of a block's first entry. */
 export function slabOf(block: Block): Slab {
   const { slabs, slabRows } = storageOf(block);

@@ -1,0 +1,102 @@
+/** The higher-order SVD on a tree (De Lathauwer, De Moor and Vandewalle, 2000; Grasedyck, 2010; Oseledets, 2011). */
+import { svd } from "../../dense/svd.js";
+import { columns } from "../../dense/vectors.js";
+import type { Block } from "../../device/block.js";
+import type { Workspace } from "../../device/workspace.js";
+import type { DenseMatrix } from "../../matrix/dense.js";
+import type { TruncationRule } from "../lowrank/low-rank.js";
+import { multiplyLegs } from "./cores.js";
+import { environments, Forest, orthogonalize } from "./forest.js";
+import { Scale } from "./scale.js";
+import { sumOf } from "./sum.js";
+import { TreeTensor } from "./tree-tensor.js";
+
+export interface TensorTruncationRule extends TruncationRule {
+  /** A cap for each node but the root, beside `maxRank`. */
+  readonly maxRanks?: readonly number[];
+}
+
+/** The share of the tolerance for the common bases of a sum. The two errors are orthogonal, so it costs little. */
+const SUM_SHARE = 0.4;
+
+/** The norm of a sum is that of a projection whose relative error is this, so it is good to half its square. */
+const NORM_ACCURACY = 1e-3;
+
+/**
+ * Σ terms with the ranks that the rule allows, orthonormal and in new blocks. The error is at most the larger tolerance
+ * unless a cap cuts deeper, and at most √(number of links) times that of the best tensor of its ranks.
+ */
+export async function truncate(
+  work: Workspace,
+  terms: readonly TreeTensor[],
+  rule: TensorTruncationRule = {},
+): Promise<TreeTensor> {
+  using scratch = work.scope();
+  const { absolute = 0, relative = 0, maxRank = Infinity, maxRanks } = rule;
+  const shares = { absolute: SUM_SHARE * absolute, relative: SUM_SHARE * relative };
+  const { tensor, error, noise } = await sumOf(scratch, terms, shares);
+  const { tree, shape, field, scale } = tensor;
+  const tolerance = scale.mantissa === 0 ? 1 : Math.max(relative, Scale.of(absolute).over(scale.abs).value);
+  const budget = Math.max(noise ** 2, tolerance ** 2 - error ** 2);
+  if (budget >= 1) return TreeTensor.zero(work, tree, shape, field);
+
+  const { forest, spectra } = await spectraOf(scratch, tensor);
+  const caps = spectra.map((_, k) => Math.min(maxRank, maxRanks?.[forest.subtrees[k].node] ?? Infinity));
+  const ranks = ranksWithin(
+    spectra.map(({ values }) => values),
+    caps,
+    budget,
+  );
+  const cut = [...spectra.keys()].filter((id) => ranks[id] < forest.subtrees[id].core.cols);
+  if (cut.length === 0) return TreeTensor.copies(work, [tensor])[0];
+  const bases: (Block | undefined)[] = [];
+  scratch
+    .upload(cut.map((id) => ({ source: columns(spectra[id].vectors, 0, ranks[id]) })))
+    .forEach((basis, k) => (bases[cut[k]] = basis));
+  const projected = multiplyLegs(
+    scratch,
+    forest.subtrees.map(({ id, core, dims, children }) => ({
+      block: core,
+      dims,
+      matrices: [...children.map((child) => bases[child.id]?.adjoint), undefined, bases[id]?.transpose],
+    })),
+  );
+  const cores = forest.members[0].map(({ id }) => projected[id]);
+  return (await orthogonalize(work, [new TreeTensor(tree, shape, cores, scale)]))[0];
+}
+
+/** ‖Σ terms‖_F to six digits, or to the roundoff times the norms of the terms. */
+export async function normOf(work: Workspace, terms: readonly TreeTensor[], accuracy = NORM_ACCURACY): Promise<Scale> {
+  using scratch = work.scope();
+  return (await sumOf(scratch, terms, { relative: accuracy })).tensor.scale.abs;
+}
+
+/** For each node but the root, the singular values of the unfolding there over the norm of the tensor, descending. */
+export async function singularValuesOf(work: Workspace, x: TreeTensor): Promise<Float64Array[]> {
+  using scratch = work.scope();
+  const { tensor } = await sumOf(scratch, [x], {});
+  const { forest, spectra } = await spectraOf(scratch, tensor);
+  return forest.members[0].slice(0, -1).map(({ id }) => spectra[id].values);
+}
+
+/** The SVDs of all unfoldings of an orthonormal tensor over its norm, by `id`, with one read-back. */
+async function spectraOf(
+  work: Workspace,
+  tensor: TreeTensor,
+): Promise<{ forest: Forest; spectra: { values: Float64Array; vectors: DenseMatrix }[] }> {
+  const forest = new Forest([tensor]);
+  const triangles = await work.download(environments(work, forest, [1]).slice(0, -1));
+  return { forest, spectra: triangles.map(svd).map(({ values, v }) => ({ values, vectors: v })) };
+}
+
+/** Drops the smallest singular values of all nodes, as long as the squares of all that are dropped fit the budget. */
+function ranksWithin(spectra: readonly Float64Array[], caps: readonly number[], budget: number): number[] {
+  const ranks = spectra.map(({ length }, k) => Math.min(length, caps[k]));
+  const candidates = spectra.flatMap((values, k) => Array.from(values, (value, j) => ({ k, j, square: value ** 2 })));
+  let spent = 0;
+  for (const { k, j, square } of candidates.sort((a, b) => a.square - b.square || b.j - a.j)) {
+    if ((spent += square) > budget) break;
+    ranks[k] = Math.min(ranks[k], j);
+  }
+  return ranks;
+}
