@@ -2,8 +2,10 @@ export type { Precision } from "./device/backend.js";
 export type { ComputeOptions } from "./device/context.js";
 export { openDevice, type Device, type DeviceOptions } from "./device/device.js";
 export type { Stats } from "./device/job.js";
+export { surveyDevices, type DeviceSurvey } from "./device/survey.js";
 export type { SamplingOptions } from "./formats/construct/from-entries.js";
 export type { Factor, FactorOptions } from "./formats/factor.js";
+export type { LayoutBlock } from "./formats/format.js";
 export type { BuildOptions, KernelOptions } from "./formats/constructors.js";
 export type { HierarchicalMatrix } from "./formats/hierarchical-matrix.js";
 export { Hodlr } from "./formats/hodlr/hodlr.js";
@@ -80,6 +82,7 @@ export {
   type BalancedTruncationResult,
   type StateSpaceModel,
 } from "./solvers/reduction/balanced-truncation.js";
+export { frequencyResponse } from "./solvers/reduction/frequency-response.js";
 export { solve, type SolveOptions, type SolveResult } from "./solvers/solve.js";
 export { evolve, type EvolveOptions, type EvolveResult } from "./solvers/spacetime/evolve.js";
 export { spectralProjector, type ProjectorOptions, type ProjectorResult } from "./solvers/spectral/projector.js";

@@ -49,6 +49,11 @@ export class Device extends Resource {
     return this.processor.name;
   }
 
+  /** Whether it is a WebGPU adapter that runs on the processor, and so more slowly than the CPU device. */
+  get software(): boolean {
+    return "software" in this.processor && this.processor.software === true;
+  }
+
   /** Cheapest first. */
   get precisions(): Precision[] {
     return this.processor.backends.map(({ precision }) => precision);

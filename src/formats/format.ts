@@ -108,6 +108,25 @@ export function ranksByLevel<Blocks extends Hierarchical>(format: Format<Blocks>
   return sweepDown(a.tree).map(({ children }) => largest(children, (child) => format.rankAt(a, child)));
 }
 
+/** `rows` × `cols` entries of a hierarchical matrix from (row, col) on, counted in the order of its trees. */
+export interface LayoutBlock {
+  readonly row: number;
+  readonly col: number;
+  readonly rows: number;
+  readonly cols: number;
+  /** The rank at which it is stored. A dense diagonal leaf has none. */
+  readonly rank?: number;
+}
+
+/** The blocks that tile A: the off-diagonal ones level by level from the top, then the leaves. */
+export function layoutOf<Blocks extends Hierarchical>(format: Format<Blocks>, a: Blocks): LayoutBlock[] {
+  const offDiagonal = a.tree.children.map((child) => {
+    const { row, rows, sibling } = child;
+    return { row, col: sibling.col, rows, cols: sibling.cols, rank: format.rankAt(a, child) };
+  });
+  return [...offDiagonal, ...a.tree.leaves.map(({ row, col, rows, cols }) => ({ row, col, rows, cols }))];
+}
+
 export function maxRank<Blocks extends Hierarchical>(format: Format<Blocks>, a: Blocks): number {
   return Math.max(0, ...ranksByLevel(format, a));
 }

@@ -12,7 +12,7 @@ import type { ClusterTree } from "../tree/cluster-tree.js";
 import { affineOf, inverseOf, productOf, sumOf } from "./arithmetic.js";
 import { diagonalOf, toDense, traceOf } from "./entries.js";
 import { Factor, requireSquareBlocks, type FactorOptions } from "./factor.js";
-import { estimateNorm, maxRank, ranksByLevel, type Hierarchical } from "./format.js";
+import { estimateNorm, layoutOf, maxRank, ranksByLevel, type Hierarchical, type LayoutBlock } from "./format.js";
 import { choleskyOf, luOf, qrOf } from "./hodlr/triangular/decompose.js";
 import { LuFactors, QrFactors } from "./hodlr/triangular/factors.js";
 import { solveDense, solveHierarchical, type TriangularSolveOptions } from "./hodlr/triangular/solve.js";
@@ -84,6 +84,11 @@ export abstract class HierarchicalMatrix extends Resource {
   /** The largest of `ranks`. */
   get rank(): number {
     return maxRank(this.stored.format, this.stored.blocks);
+  }
+
+  /** Where each block lies, and at which rank it is stored. */
+  get layout(): LayoutBlock[] {
+    return layoutOf(this.stored.format, this.stored.blocks);
   }
 
   /** The device memory that it keeps alive. */

@@ -2,6 +2,7 @@ import type { Precision } from "../device/backend.js";
 import type { ComputeOptions, Context } from "../device/context.js";
 import type { Stats } from "../device/job.js";
 import type { Workspace } from "../device/workspace.js";
+import type { LayoutBlock } from "../formats/format.js";
 import { ConvergenceError, InputError, NumericalError } from "../matrix/errors.js";
 
 /** Where a solver stands. */
@@ -15,6 +16,8 @@ export interface Progress {
   readonly expectedIterations?: number;
   readonly rank?: number;
   readonly residual?: number;
+  /** The blocks of the present iterate, after a step of the sign iteration. */
+  readonly layout?: readonly LayoutBlock[];
 }
 
 export interface SolverOptions<Method extends string> extends ComputeOptions {
@@ -54,10 +57,7 @@ export class Monitor {
   }
 
   /** Tells the caller, and throws `AbortError` if the caller has asked to stop. */
-  async progress(
-    stage: string,
-    details: Pick<Progress, "expectedIterations" | "rank" | "residual"> = {},
-  ): Promise<void> {
+  async progress(stage: string, details: Omit<Progress, "method" | "stage" | "iteration"> = {}): Promise<void> {
     this.onProgress?.({ method: this.method, stage, iteration: this.iterations, ...details });
     await this.context.job.checkpoint();
   }

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { eigenvalues } from "../../src/dense/schur.js";
 import { laplacian } from "../../src/gallery/index.js";
 import { balancedTruncation, ConvergenceError, InputError, NotStableError, riccati } from "../../src/index.js";
-import { frequencyResponse } from "../../src/solvers/reduction/frequency-response.js";
+import { frequencyResponse } from "../../src/index.js";
 import { gram, lyapunovResidual, massMatrix, negated, penzl, stableMatrix } from "../support/control.js";
 import { describeOnBoth, describeOnCpu } from "../support/devices.js";
 import { sparseOf } from "../support/problems.js";
@@ -56,6 +56,10 @@ describeOnBoth("feedback and model reduction", (on) => {
       expect(ref.distance(responses[k], response(reduced, frequency))).toBeLessThanOrEqual(reduced.errorBound);
     });
     expect(reduced.errorBound).toBeLessThan(reduced.hsv[0] / 10);
+    const trace = [0, 1, 2].reduce((sum, k) => sum + reduced.A.get(k, k), 0);
+    expect(reduced.poles.reduce((sum, { re }) => sum + re, 0) / trace).toBeCloseTo(1, 10);
+    for (const bad of [[NaN], [{ re: 0, im: 1 }], [[1, 2]], 1])
+      await expect(frequencyResponse(model, bad, { device: on.device })).rejects.toThrow(/the frequencies must/);
     // Balanced: the kept Hankel singular values are both Gramians of the reduced model.
     const sigma = ref.diagonalMatrix(reduced.hsv.subarray(0, 3));
     for (const [a, b] of [[reduced.A, reduced.B], [reduced.A, reduced.C].map(ref.adjoint)])

@@ -10,7 +10,7 @@ export function addDevices(program: Command): void {
     description: "The devices found, and how each adapter does in the arithmetic self-test.",
     example: "devices --dawn backend=opengles",
   }).action(async (options: CommonOptions) => {
-    const survey = await surveyDevices(options.dawn);
+    const survey = await surveyDevices({ dawn: options.dawn });
     print(options, { fields: survey, lines: linesOf(survey) });
   });
 }

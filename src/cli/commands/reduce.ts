@@ -1,12 +1,10 @@
 import type { Command } from "commander";
-import { eigenvalues } from "../../dense/schur.js";
 import { singularValues } from "../../dense/svd.js";
 import { subtract } from "../../dense/vectors.js";
 import type { ComputeOptions } from "../../device/context.js";
-import { readMatrix } from "../../io/read.js";
+import { readStateSpace } from "../../io/state-space.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
-import { InputError } from "../../matrix/errors.js";
-import { modulus } from "../../matrix/scalar.js";
+import { modulus, type Complex } from "../../matrix/scalar.js";
 import { LOW_RANK_METHODS } from "../../solvers/equations/low-rank/solve.js";
 import { balancedTruncation } from "../../solvers/reduction/balanced-truncation.js";
 import type { BalancedTruncationResult, StateSpaceModel } from "../../solvers/reduction/balanced-truncation.js";
@@ -40,8 +38,9 @@ export function addReduce(program: Command): void {
     .action((path: string, options: Options) =>
       execute(
         options,
-        () => loadModel(path),
-        async ({ model, states }, settings) => {
+        () => readStateSpace(path),
+        async (model, settings) => {
+          const states = model.A.rows;
           const { order, maxIterations } = options;
           const reduced = await balancedTruncation(model, { ...settings, order, maxIterations });
           const { A, B, C, hsv, errorBound, report } = reduced;
@@ -63,17 +62,6 @@ export function addReduce(program: Command): void {
     );
 }
 
-async function loadModel(path: string): Promise<{ model: StateSpaceModel; states: number }> {
-  const read = (name: string): ReturnType<typeof readMatrix> => readMatrix(path, { name });
-  const [A, B, C] = [await read("A"), await read("B"), await read("C")];
-  const E = await read("E").catch((error: unknown) => {
-    if (error instanceof InputError && error.message.includes('has no array "E"')) return undefined;
-    throw error;
-  });
-  // MATLAB writes an empty E for the identity.
-  return { model: { A, B, C, E: E?.rows === 0 ? undefined : E }, states: A.rows };
-}
-
 function hankelPanel({ A: { rows: order }, hsv }: BalancedTruncationResult): Panel {
   const series = [
     { ...logarithmic(hsv.subarray(0, order)), label: "kept", dots: true },
@@ -83,8 +71,7 @@ function hankelPanel({ A: { rows: order }, hsv }: BalancedTruncationResult): Pan
 }
 
 /** From a decade below the slowest pole of the reduced model to a decade above its fastest, and at its resonances. */
-function frequenciesFor(a: DenseMatrix, count: number): number[] {
-  const poles = eigenvalues(a);
+function frequenciesFor(poles: readonly Complex[], count: number): number[] {
   const sizes = poles.map(modulus).filter((size) => size > 0);
   const [low, high] = [Math.min(...sizes) / 10, 10 * Math.max(...sizes)];
   const grid = Array.from({ length: count }, (_, k) => low * (high / low) ** (k / (count - 1)));
@@ -97,7 +84,7 @@ async function responsePanel(
   count: number,
   options: ComputeOptions,
 ): Promise<Panel> {
-  const frequencies = frequenciesFor(reduced.A, count);
+  const frequencies = frequenciesFor(reduced.poles, count);
   const full = await frequencyResponse(model, frequencies, options);
   const small = await frequencyResponse(reduced, frequencies, options);
   const gains = (responses: readonly DenseMatrix[]): number[] => responses.map((g) => singularValues(g)[0]);

@@ -34,6 +34,13 @@ export function readColumns(
   return withTable(source, (table) => completeRows(table, table.cells(columns), () => options));
 }
 
+/** The columns of a table that hold numbers or dates: the number of each from 1, and its name if it has one. */
+export function listColumns(source: MatrixSource): Promise<{ number: number; name?: string }[]> {
+  return withTable(source, ({ valued, header }) =>
+    valued.map((j) => (header?.fields[j] ? { number: j + 1, name: header.fields[j] } : { number: j + 1 })),
+  );
+}
+
 /** Runs `use` on the table in a file, whose name goes into any error. */
 export async function withTable<Result>(source: MatrixSource, use: (table: Table) => Result): Promise<Result> {
   try {

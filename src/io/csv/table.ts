@@ -44,6 +44,8 @@ export class Table {
   /** The last record before the data, if it has names. */
   readonly header: TextRecord | undefined;
   readonly width: number;
+  /** The columns, from 0, that hold mostly numbers or dates. */
+  readonly valued: readonly number[];
   private readonly firstLine: number;
 
   private constructor(
@@ -77,6 +79,7 @@ export class Table {
       above.findLast((record) => !record.isComment && isNames(record) && record.fields.length >= width) ??
       above.findLast((record) => isNames(record) && record.fields.length === width);
     this.width = width;
+    this.valued = valued;
     this.requireOneReading(above.at(-1), records.slice(first));
   }
 

@@ -1,6 +1,7 @@
 /** Balanced truncation (Moore, 1981) by the square-root method (Tombs and Postlethwaite, 1987), on low-rank Gramians. */
 import { adjoint, scaled } from "../../dense/blocks.js";
 import { multiply } from "../../dense/product.js";
+import { eigenvalues } from "../../dense/schur.js";
 import { svd } from "../../dense/svd.js";
 import { columns, frobeniusNorm, scaleColumns } from "../../dense/vectors.js";
 import { Context } from "../../device/context.js";
@@ -11,7 +12,7 @@ import type { Operator } from "../../formats/operator/operator.js";
 import { requireInteger } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import type { MatrixInput } from "../../matrix/input.js";
-import { F64_ROUNDOFF } from "../../matrix/scalar.js";
+import { F64_ROUNDOFF, type Complex } from "../../matrix/scalar.js";
 import type { TreeOptions } from "../../tree/block-tree.js";
 import { DENSE_ORDER, denseFactor } from "../equations/low-rank/dense.js";
 import { amplification, inCallersUnits, normInF64, residualOf, roundingFloor } from "../equations/low-rank/equation.js";
@@ -41,6 +42,8 @@ export interface BalancedTruncationResult {
   readonly A: DenseMatrix;
   readonly B: DenseMatrix;
   readonly C: DenseMatrix;
+  /** The eigenvalues of this A. */
+  readonly poles: Complex[];
   /** The Hankel singular values that the Gramians resolve, descending. */
   readonly hsv: Float64Array;
   /** Twice the sum of those that were dropped: a bound on the 2-norm of the error in the frequency response. */
@@ -102,7 +105,7 @@ export async function balancedTruncation(
       C: inCallersUnits(adjoint(multiply({ adjoint: t }, outputs)), 1 / imbalance / Math.sqrt(massScale)),
     };
     const errorBound = 2 * hsv.subarray(order).reduceRight((sum, value) => sum + value, 0);
-    return monitor.conclude({ ...reduced, hsv, errorBound, report }, LYAPUNOV_ADVICE);
+    return monitor.conclude({ ...reduced, poles: eigenvalues(reduced.A), hsv, errorBound, report }, LYAPUNOV_ADVICE);
   });
 }
 

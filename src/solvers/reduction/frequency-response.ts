@@ -1,7 +1,10 @@
 import { multiply } from "../../dense/product.js";
 import { scaled } from "../../dense/blocks.js";
 import { Context, type ComputeOptions } from "../../device/context.js";
+import { describeShape, requireOptions } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
+import { InputError } from "../../matrix/errors.js";
+import { denseMatrix } from "../../matrix/input.js";
 import { largestEntry } from "../../matrix/properties.js";
 import { imaginary, powerOfTwoNear } from "../../matrix/scalar.js";
 import { massScaleOf, System } from "../equations/low-rank/system.js";
@@ -10,12 +13,18 @@ import type { StateSpaceModel } from "./balanced-truncation.js";
 /** Frequencies are factored together as far as their factors fit in this. */
 const FACTOR_BYTES = 2 ** 27;
 
-/** @internal C(iωE − A)⁻¹B at each angular frequency ω. */
+/**
+ * G(iω) = C(iωE − A)⁻¹B at each angular frequency ω, by one direct solve for each.
+ *
+ * @throws SingularMatrixError if iω is a pole.
+ */
 export async function frequencyResponse(
   model: StateSpaceModel,
-  frequencies: readonly number[],
+  frequencies: ArrayLike<number>,
   options: ComputeOptions = {},
 ): Promise<DenseMatrix[]> {
+  requireOptions(options);
+  const omegas = checkedFrequencies(frequencies);
   using system = new System(model.A, model.E, {});
   const [inputs, outputs] = [system.inputs("B", model.B), system.adjointOutputs("C", model.C)];
   const context = await Context.open(options, system.inherited);
@@ -23,7 +32,7 @@ export async function frequencyResponse(
   using operator = await system.onDevice(context, work);
   const unit = powerOfTwoNear(largestEntry(inputs));
   const [b] = work.upload([{ source: inputs, scale: 1 / unit }]);
-  const shifts = frequencies.map((frequency) => imaginary((-frequency * massScaleOf(operator)) / operator.scale));
+  const shifts = omegas.map((frequency) => imaginary((-frequency * massScaleOf(operator)) / operator.scale));
   const atOnce = Math.max(1, Math.floor(FACTOR_BYTES / Math.max(1, await operator.factorBytes(imaginary(1)))));
   const responses: DenseMatrix[] = [];
   while (shifts.length > 0) {
@@ -38,4 +47,11 @@ export async function frequencyResponse(
     responses.push(...states.map((x) => scaled(-unit / operator.scale, multiply({ adjoint: outputs }, x))));
   }
   return responses;
+}
+
+function checkedFrequencies(frequencies: ArrayLike<number>): number[] {
+  const list = denseMatrix("the frequencies", frequencies);
+  if (list.imag) throw new InputError("the frequencies must be real");
+  if (list.cols > 1) throw new InputError(`the frequencies must be a list, but are ${describeShape(list)}`);
+  return Array.from(list.real);
 }

@@ -7,7 +7,7 @@ import type { Precision } from "../../device/backend.js";
 import { estimateGrowth, repeated, type BlockMap } from "../../device/linalg/power.js";
 import type { Workspace } from "../../device/workspace.js";
 import { solverOf } from "../../formats/factorization.js";
-import { blockTolerance, maxRank } from "../../formats/format.js";
+import { blockTolerance, layoutOf, maxRank } from "../../formats/format.js";
 import { apply } from "../../formats/hodlr/apply.js";
 import { assemble } from "../../formats/hodlr/assemble.js";
 import type { HodlrBlocks } from "../../formats/hodlr/blocks.js";
@@ -78,7 +78,7 @@ export async function matrixSign(
     slope *= evaluate(step, 1e-100) / 1e-100;
     monitor.iterations++;
     const expectedIterations = stepsLeft === undefined ? undefined : monitor.iterations + stepsLeft;
-    await monitor.progress("step", { expectedIterations, rank: maxRank(HODLR, x) });
+    await monitor.progress("step", { expectedIterations, rank: maxRank(HODLR, x), layout: layoutOf(HODLR, x) });
   }
 
   for (let restarts = 0, gap = firstGap; ; gap = await estimateGap(work, x)) {
