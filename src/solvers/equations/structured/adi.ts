@@ -12,14 +12,17 @@ import type { Workspace } from "../../../device/workspace.js";
 import { commonField, conjugate, fieldOf, realOf, type Field, type Scalar } from "../../../matrix/scalar.js";
 import type { Node } from "../../../tree/block-tree.js";
 import { zolotarevDegree, zolotarevShifts, type Interval } from "../../shifts/zolotarev.js";
-import { notSeparated, spectralInterval, type Coefficients } from "./equation.js";
+import { notSeparated } from "./equation.js";
+import type { SylvesterOperator } from "./operator.js";
 import { joinPieces, partsAt, pieceOf, sidesOf, stackAt, truncatePieces, type Piece } from "./pieces.js";
+import { PieceSum, type Truncation } from "./sum.js";
 
-export interface AdiTolerances {
+export interface AdiRequest {
   /** The Frobenius norm of the residual that may stay on each node. */
   readonly residual: number;
-  /** Of each truncation of the solution, relative to its largest piece. */
-  readonly truncation: number;
+  readonly truncation: Truncation;
+  /** Sees each increment of the solution before it is truncated. */
+  readonly onIncrement?: (increment: readonly Piece[]) => void;
 }
 
 /** A third of the Zolotarev shifts, each used three times, needs a tenth more steps and far fewer factorizations. */
@@ -38,39 +41,32 @@ const startOf = (node: Node, side: number): number => (side === 0 ? node.row : n
 /** The solutions of AX + XBᴴ = piece on the pieces' diagonal blocks. The sides of the pieces are destroyed. */
 export async function solvePieces(
   work: Workspace,
-  coefficients: Coefficients,
+  operator: SylvesterOperator,
   rightSides: readonly Piece[],
-  tolerances: AdiTolerances,
+  request: AdiRequest,
 ): Promise<Piece[]> {
   using latest = work.scope();
+  using solution = new PieceSum(work, request.truncation);
   const compressResidual = (pieces: readonly Piece[]): ReturnType<typeof truncatePieces> =>
-    truncatePieces(latest, pieces, () => tolerances.residual / 8);
+    truncatePieces(latest, pieces, () => request.residual / 8);
   let residual = await compressResidual(rightSides);
   const initial = Math.max(0, ...residual.norms);
-  let solution = residual.pieces.map((piece) =>
-    pieceOf(
-      piece.node,
-      piece.core.block(0, 0, 0, 0),
-      sidesOf(piece).map((side) => side.colRange(0, 0)),
-    ),
-  );
   let shifts: Scalar[] | undefined;
-  for (let count = 0, size = initial; !(size <= tolerances.residual); count++) {
+  for (let count = 0, size = initial; !(size <= request.residual); count++) {
     if (count === MOST_SHIFTS || !(size <= DIVERGENCE * initial)) {
       throw notSeparated("the ADI iteration on a diagonal block does not converge");
     }
-    shifts ??= plannedShifts(await spectralInterval(work, coefficients), tolerances.residual / initial);
-    if (shifts.length === 0)
-      shifts = await ritzShifts(work, coefficients, residual.pieces, residual.norms.indexOf(size));
+    shifts ??= plannedShifts(await operator.interval(work), request.residual / initial);
+    if (shifts.length === 0) shifts = await ritzShifts(work, operator, residual.pieces[residual.norms.indexOf(size)]);
     using previous = latest.move();
-    const { increments, rest } = steps(previous, coefficients, residual.pieces, shifts.pop() ?? 1);
-    const sum = joinPieces(previous, [solution, ...increments]);
-    ({ pieces: solution } = await truncatePieces(latest, sum, (largest) => tolerances.truncation * largest));
+    const { increments, rest } = steps(previous, operator, residual.pieces, shifts.pop() ?? 1);
+    const increment = joinPieces(previous, increments);
+    request.onIncrement?.(increment);
+    await solution.add(increment);
     residual = await compressResidual(rest);
     size = Math.max(...residual.norms);
   }
-  work.adopt(latest);
-  return solution;
+  return await solution.total(work);
 }
 
 /** Optimal for real spectra. The smallest comes last, and so is used first: it removes most of a smooth residual. */
@@ -82,7 +78,7 @@ function plannedShifts(interval: Interval, reduction: number): number[] {
 /** The steps with one shift. For real data a complex shift and its conjugate together give real results. */
 function steps(
   work: Workspace,
-  { hierarchy, sides }: Coefficients,
+  { sides }: SylvesterOperator,
   residual: readonly Piece[],
   shift: Scalar,
 ): { increments: Piece[][]; rest: Piece[] } {
@@ -98,11 +94,11 @@ function steps(
   const results = sides.map((a, side) => {
     using memory = work.scope();
     const [starts, blocks] = [residual.map(({ node }) => startOf(node, side)), residual.map((p) => sidesOf(p)[side])];
-    const factors = hierarchy.factor(memory, a, paired ? [shift, conjugate(shift)] : [shift]);
-    const [w] = work.copies([stackAt(memory, a.tree.rows, starts, blocks)], field);
+    const solvers = a.factor(memory, paired ? [shift, conjugate(shift)] : [shift]);
+    const w = stackAt(work, a.order, starts, blocks, field);
     const solved = Array.from({ length: paired ? 2 : STEPS_PER_SHIFT }, (_, k) => {
-      const [z] = work.copies([w]);
-      factors[k % factors.length].solve(work, z);
+      const z = work.zero(w.rows, w.cols, field);
+      solvers[k % solvers.length](work, w, z);
       work.add([{ source: z, target: w, alpha: -twice, beta: 1 }]);
       return paired ? [z.re, z.im] : [z];
     });
@@ -135,27 +131,25 @@ function steps(
  * Where the planned shifts fall short, as they do for complex spectra: the Ritz values on the span of W, AW and A⁻¹W
  * for the largest residual (after Benner, Kürschner and Saak, 2014). The shift that removes λ is its conjugate.
  */
-async function ritzShifts(
-  work: Workspace,
-  { hierarchy, sides }: Coefficients,
-  residual: readonly Piece[],
-  worst: number,
-): Promise<Scalar[]> {
-  const piece = residual[worst];
+async function ritzShifts(work: Workspace, { sides }: SylvesterOperator, piece: Piece): Promise<Scalar[]> {
+  const hermitian = sides.every((side) => side.hermitian);
   const real = [...sides, ...sidesOf(piece)].every(({ field }) => field === "real");
   const shifts: Scalar[] = [];
   for (const [side, a] of sides.entries()) {
     using scratch = work.scope();
-    const w = stackAt(scratch, a.tree.rows, [startOf(piece.node, side)], [sidesOf(piece)[side]]);
-    const [solved] = scratch.copies([w], commonField(a.field, w.field));
-    hierarchy.factor(scratch, a, [0])[0].solve(work, solved);
-    const [span] = joinGrids(scratch, [[[w, hierarchy.format.apply(scratch, a, w), solved]]], solved.field);
+    const block = sidesOf(piece)[side];
+    const w = stackAt(scratch, a.order, [startOf(piece.node, side)], [block], commonField(a.field, block.field));
+    const solved = scratch.zero(w.rows, w.cols, w.field);
+    a.factor(scratch, [0])[0](work, w, solved);
+    const [span] = joinGrids(scratch, [[[w, a.apply(scratch, w), solved]]], w.field);
     const { vectors } = await orthogonalize(scratch, span, { deflation: Math.sqrt(work.roundoff) });
-    const image = hierarchy.format.apply(scratch, a, vectors);
+    const image = a.apply(scratch, vectors);
     const [projected] = await work.download(scratch.products([[vectors.adjoint, image]]));
     for (const { re, im } of eigenvalues(projected)) {
       if (re === 0 || (real && im < 0)) continue;
-      shifts.push(Math.abs(im) <= NEARLY_REAL * Math.abs(re) ? Math.abs(re) : { re: Math.abs(re), im: -im });
+      shifts.push(
+        hermitian || Math.abs(im) <= NEARLY_REAL * Math.abs(re) ? Math.abs(re) : { re: Math.abs(re), im: -im },
+      );
     }
   }
   return shifts;

@@ -8,6 +8,7 @@ import { commonField, powerOfTwoNear } from "../../../matrix/scalar.js";
 import type { BlockTree } from "../../../tree/block-tree.js";
 import { toTreeOrder } from "../../../tree/ordering.js";
 import type { Normalized } from "./equation.js";
+import { operatorOf } from "./operator.js";
 import { pieceOf, type Piece } from "./pieces.js";
 import { Solution } from "./update.js";
 
@@ -55,7 +56,7 @@ export async function applyChanges(
     sides: sides.map((change, k) => [upload(scratch, coefficients.sides[k].tree, change, weight, false)]),
     c: [upload(scratch, tree, c, weight / unit, hermitian)],
   };
-  await solution.update(coefficients, changes, (residual * Math.abs(weight)) / unit);
+  await solution.update(operatorOf(coefficients), changes, (residual * Math.abs(weight)) / unit);
   const updated = await solution.assemble(work);
   return { ...updated, scale: unit * updated.scale };
 }

@@ -2,28 +2,25 @@
  * Divide and conquer (Kressner, Massei and Robol, 2019, Algorithm 4), level by level: solve on the leaves, and on the
  * way up let each level's off-diagonal blocks in as one batched low-rank update.
  */
-import { diagonalMatrix } from "../../../dense/blocks.js";
 import type { Block } from "../../../device/block.js";
-import { svd } from "../../../device/linalg/jacobi.js";
+import { frobeniusNorms } from "../../../device/linalg/norms.js";
 import { qr, timesThinQ } from "../../../device/linalg/qr.js";
-import { diagonalGrid, joinGrids, type Grid } from "../../../device/linalg/stack.js";
 import type { Workspace } from "../../../device/workspace.js";
-import { blockTolerance, type Hierarchical } from "../../../formats/format.js";
+import type { Hierarchical } from "../../../formats/format.js";
 import type { Formatted } from "../../../formats/stored.js";
-import { commonField } from "../../../matrix/scalar.js";
-import { isBranch, type Branch } from "../../../tree/block-tree.js";
-import { childrenOf, perNode } from "../../../tree/scheduler.js";
-import { hasHermitianSides, type Accuracy, type Coefficients } from "./equation.js";
-import type { Hierarchy } from "./hierarchy.js";
-import { solveLeaves } from "./leaves.js";
-import { inGroups, pieceOf, type Piece } from "./pieces.js";
-import { Solution } from "./update.js";
+import { commonField, type Field } from "../../../matrix/scalar.js";
+import { perNode } from "../../../tree/scheduler.js";
+import { solvePieces } from "./adi.js";
+import type { Accuracy, Coefficients } from "./equation.js";
+import { Images } from "./images.js";
+import { plainSplitting, splitEquation } from "./splitting.js";
+import { rightSidesOf, Solution } from "./update.js";
 
-/** A matrix as its diagonal blocks on the next level, plus one piece on each branch of this one. */
-interface Splitting {
-  readonly diagonal: Hierarchical;
-  readonly change: Piece[];
-}
+/** A level's share of the tolerance is spread over some twenty truncations, whose errors add up in squares. */
+const TRUNCATION_SHARE = 1 / 16;
+
+/** Rounding in the solves leaves a residual of about one rounding of ‖A‖·‖X‖. ADI need not go far below that. */
+const RESIDUAL_ROUNDINGS = 1 / 8;
 
 /** X with AX + XBᴴ = C, for the blocks of `c` without its scale. */
 export async function divideAndConquer(
@@ -35,28 +32,34 @@ export async function divideAndConquer(
   const { hierarchy, sides } = coefficients;
   const { tree } = c.blocks;
   const depth = tree.levels.length - 1;
-  using scratch = work.scope();
-  const split = hasHermitianSides(coefficients) ? hermitianSplitting : plainSplitting;
-  const levels: { sides: readonly Hierarchical[]; changes: Piece[][] }[] = [];
-  let current = sides;
-  for (let level = 0; level < depth; level++) {
-    const splittings: Splitting[] = [];
-    for (const side of current) splittings.push(await split(scratch, hierarchy, side, level));
-    levels.push({ sides: current, changes: splittings.map(({ change }) => change) });
-    current = splittings.map(({ diagonal }) => diagonal);
-  }
-
-  using memory = work.scope();
   const field = commonField(c.blocks.field, ...sides.map((side) => side.field));
   const shape = { tree, field, hermitian: sides.length === 1 };
-  const leaves = perNode(tree.leaves, await solveLeaves(memory, { hierarchy, sides: current }, c.blocks));
+  const leastNorm = depth > 0 ? await boundSolutionNorm(work, coefficients, c.blocks, field) : 0;
+
+  using scratch = work.scope();
+  const equation = await splitEquation(scratch, coefficients, c.blocks);
+  const images = new Images(scratch, tree, equation.changes, equation.leaves, field);
+  using memory = work.scope();
+  const leaves = perNode(tree.leaves, equation.givenLeaves(memory));
   const base = { ...hierarchy.blockDiagonal(memory, c.blocks, depth), leaves, ...shape };
-  using x = new Solution(memory, hierarchy, base, shape, tol);
+  using x = new Solution(memory, hierarchy, base, shape, tol, (TRUNCATION_SHARE * tol * leastNorm) / (depth + 1));
+
+  const residual = Math.max(tol * c.norm, RESIDUAL_ROUNDINGS * work.roundoff * leastNorm) / depth;
   const expectedIterations = monitor.iterations + depth;
-  for (const [level, { sides: here, changes }] of [...levels.entries()].reverse()) {
+  for (let level = depth - 1; level >= 0; level--) {
     using temporaries = work.scope();
-    const { change } = plainSplitting(temporaries, hierarchy, { ...c.blocks, hermitian: shape.hermitian }, level);
-    await x.update({ hierarchy, sides: here }, { sides: changes, c: change }, (tol * c.norm) / depth);
+    const { change } = plainSplitting(temporaries, hierarchy, { ...c.blocks, ...shape }, level);
+    equation.rotate(work, change, "in");
+    const changes = { sides: equation.changes.map((levels) => levels[level]), c: change };
+    const rightSides = rightSidesOf(temporaries, changes, images.at(level), field);
+    const corrections = await solvePieces(memory, equation.operatorAt(level), rightSides, {
+      residual,
+      truncation: x.truncation,
+      onIncrement: (increment) => images.add(work, increment, level),
+    });
+    temporaries.dispose();
+    equation.rotate(work, corrections, "out");
+    await x.add(memory, corrections);
     monitor.iterations++;
     await monitor.progress("level", { expectedIterations });
   }
@@ -64,68 +67,38 @@ export async function divideAndConquer(
   return await x.assemble(work);
 }
 
-const branchesAt = ({ tree }: Hierarchical, level: number): Branch[] => tree.levels[level].filter(isBranch);
-
-/** With A₁₂ = pqᴴ and A₂₁ = rsᴴ, the change is diag(p, r)·[0, I; I, 0]·diag(s, q)ᴴ. */
-function plainSplitting(work: Workspace, hierarchy: Hierarchy, a: Hierarchical, level: number): Splitting {
-  const branches = branchesAt(a, level);
-  const blocksOf = (child: number): [Block, Block][] =>
-    hierarchy.offDiagonal(
-      work,
-      a,
-      branches.map(({ children }) => children[child]),
-    );
-  const upper = blocksOf(0);
-  const lower = a.hermitian ? upper.map(([p, q]) => [q, p]) : blocksOf(1);
-  const widest = Math.max(...[...upper, ...lower].map(([{ cols }]) => cols));
-  const [identity] = work.identities([{ rows: widest, cols: widest }], "real");
-  const identityFor = ({ cols }: Block): Block => identity.block(0, 0, cols, cols);
-  const grids = upper.map(([p, q], k): Grid[] => {
-    const [r, s] = lower[k];
-    const exchange = [
-      [undefined, identityFor(p)],
-      [identityFor(r), undefined],
-    ];
-    return [exchange, diagonalGrid([p, r]), ...(a.hermitian ? [] : [diagonalGrid([s, q])])];
-  });
-  const joined = inGroups(grids, (all) => joinGrids(work, all, a.field));
-  return {
-    diagonal: hierarchy.blockDiagonal(work, a, level + 1),
-    change: joined.map(([core, ...sides], k) => pieceOf(branches[k], core, sides)),
-  };
-}
-
 /**
- * With A₁₂ = UΣVᴴ, A = diag(A₁₁ + UΣUᴴ, A₂₂ + VΣVᴴ) − [U; −V]·Σ·[U; −V]ᴴ (Section 4.4.2): a change of half the rank,
- * and diagonal blocks that stay positive definite.
+ * A lower bound on ‖X‖₂, against which the small corrections of the deep levels can be truncated before X is known.
+ * For unit vectors, uᴴCv = (Aᴴu)ᴴXv + uᴴX(Bᴴv) gives ‖X‖₂ ≥ |uᴴCv|/(‖Aᴴu‖ + ‖Bᴴv‖). That holds for any u and v, and
+ * is close for those that C keeps large and the coefficients make small.
  */
-async function hermitianSplitting(
+async function boundSolutionNorm(
   work: Workspace,
-  hierarchy: Hierarchy,
-  a: Hierarchical,
-  level: number,
-): Promise<Splitting> {
+  { hierarchy, sides }: Coefficients,
+  c: Hierarchical,
+  field: Field,
+): Promise<number> {
   using scratch = work.scope();
-  const branches = branchesAt(a, level);
-  const firsts = branches.map(({ children }) => children[0]);
-  const blocks = hierarchy.offDiagonal(scratch, a, firsts);
-  const factors = inGroups(blocks, (all) => qr(scratch, scratch.copies(all)));
-  const singular = await svd(scratch, scratch.products(factors.map(([p, q]) => [p.r, q.r.adjoint])));
-  const ranks = singular.map(({ values }) => values.filter((value) => value > work.roundoff).length);
-  const tops = singular.map(({ u, v }, k) => [u.colRange(0, ranks[k]), v.colRange(0, ranks[k])]);
-  const bases = inGroups(tops, (all) => timesThinQ(scratch, factors.flat(), all));
-  const sigmas = scratch.upload(
-    singular.map(({ values }, k) => ({ source: diagonalMatrix(values.slice(0, ranks[k])) })),
-  );
-
-  const added = childrenOf(branches).map((child, k) => pieceOf(child, sigmas[k >> 1], [bases[k >> 1][k & 1]]));
-  const assembly = { ...a, tolerance: blockTolerance(work, a.tree, 0) };
-  const diagonal = await hierarchy.plus(work, hierarchy.blockDiagonal(scratch, a, level + 1), [added], 1, assembly);
-  const stacked = joinGrids(
-    work,
-    bases.map(([u, v]) => [[u], [{ block: v, weight: -1 }]]),
-    a.field,
-  );
-  const cores = work.copies(sigmas, "real", -1);
-  return { diagonal, change: branches.map((branch, k) => pieceOf(branch, cores[k], [stacked[k]])) };
+  const { format } = hierarchy;
+  const adjoints = sides.map((side) => format.adjoint(side));
+  const [a, b = a] = adjoints;
+  const [first, second = first] = adjoints.map((side) => hierarchy.factor(scratch, side, [0])[0]);
+  const unit = (x: Block): Block => timesThinQ(scratch, qr(scratch, [x]))[0];
+  let [v] = scratch.copies(scratch.upload([{ source: work.job.random.normalMatrix(c.tree.cols, 1) }]), field);
+  let u = v;
+  for (let round = 0; round < 2; round++) {
+    u = format.apply(scratch, c, v);
+    first.solve(work, u);
+    u = unit(u);
+    v = format.apply(scratch, format.adjoint(c), u);
+    second.solve(work, v);
+    v = unit(v);
+  }
+  const [coupling, left, right] = await frobeniusNorms(work, [
+    scratch.products([[u.adjoint, format.apply(scratch, c, v)]])[0],
+    format.apply(scratch, a, u),
+    format.apply(scratch, b, v),
+  ]);
+  const bound = coupling / (left + right);
+  return Number.isFinite(bound) ? bound : 0;
 }

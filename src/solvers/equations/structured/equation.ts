@@ -100,7 +100,7 @@ async function separatingShift(
   return undefined;
 }
 
-const INVERSE_ITERATIONS = 4;
+export const INVERSE_ITERATIONS = 4;
 
 /** The power method errs towards the inside of the spectrum, and a wider interval costs only its logarithm. */
 const WIDENING = 1.3;
@@ -114,6 +114,11 @@ export async function spectralInterval(work: Workspace, { hierarchy, sides }: Co
     low = Math.min(low, 1 / (await estimateGrowth(work, maps, a.tree.rows, a.field)));
     high = Math.max(high, await estimateNorm(work, hierarchy.format, a));
   }
+  return widenedInterval(work, low, high);
+}
+
+/** The interval for estimates of the least and the greatest modulus. */
+export function widenedInterval(work: Workspace, low: number, high: number): Interval {
   if (!(high > 0 && low > work.roundoff * high)) {
     throw notSeparated(`a coefficient, or a diagonal block of one, is singular in ${work.backend.precision}`);
   }

@@ -1,12 +1,12 @@
 /** The dense equations of all leaves, in the same batches. */
 import type { Block } from "../../../device/block.js";
-import { hermitianEigenpairs } from "../../../device/linalg/jacobi.js";
+import { hermitianEigenpairs, type Eigenpairs } from "../../../device/linalg/jacobi.js";
 import { lu, solveLu } from "../../../device/linalg/lu.js";
 import { frobeniusNorms } from "../../../device/linalg/norms.js";
 import { chainProducts } from "../../../device/linalg/stack.js";
 import type { Workspace } from "../../../device/workspace.js";
 import type { Hierarchical } from "../../../formats/format.js";
-import { hasHermitianSides, notSeparated, spectralInterval, type Coefficients } from "./equation.js";
+import { notSeparated, spectralInterval, type Coefficients } from "./equation.js";
 
 const MOST_SQUARINGS = 50;
 
@@ -15,18 +15,23 @@ const DIVERGENCE = 1e12;
 
 const leavesOf = ({ tree, leaves }: Hierarchical): Block[] => tree.leaves.map(({ id }) => leaves[id]);
 
-/** X with AX + XBᴴ = C on each leaf, in the order of the leaves. The coefficients have no other blocks. */
-export function solveLeaves(work: Workspace, coefficients: Coefficients, c: Hierarchical): Promise<Block[]> {
-  return (hasHermitianSides(coefficients) ? byDiagonalization : bySquaredSmith)(work, coefficients, leavesOf(c));
+/** The eigenpairs of the leaves of a Hermitian matrix. */
+export async function diagonalizeLeaves(work: Workspace, a: Hierarchical): Promise<Eigenpairs[]> {
+  using scratch = work.scope();
+  return await hermitianEigenpairs(work, scratch.copies(leavesOf(a)));
 }
 
-/** In the eigenvectors of A and B, xᵢⱼ = cᵢⱼ/(λᵢ + μⱼ). The host divides; all cubic work is on the device. */
-async function byDiagonalization(work: Workspace, { sides }: Coefficients, c: readonly Block[]): Promise<Block[]> {
+/**
+ * X on each leaf in the eigenvectors of A and B, where xᵢⱼ = cᵢⱼ/(λᵢ + μⱼ). The host divides; all cubic work is on the
+ * device.
+ */
+export async function solveDiagonalized(
+  work: Workspace,
+  [a, b = a]: readonly Eigenpairs[][],
+  c: Hierarchical,
+): Promise<Block[]> {
   using scratch = work.scope();
-  const pairs = [];
-  for (const side of sides) pairs.push(await hermitianEigenpairs(scratch, scratch.copies(leavesOf(side))));
-  const [a, b = a] = pairs;
-  const rotated = c.map((block, k) => [a[k].vectors.adjoint, block, b[k].vectors]);
+  const rotated = leavesOf(c).map((block, k) => [a[k].vectors.adjoint, block, b[k].vectors]);
   const quotients = await work.download(chainProducts(scratch, rotated));
   quotients.forEach(({ rows, cols, real, imag }, k) => {
     for (const plane of imag ? [real, imag] : [real]) {
@@ -36,18 +41,21 @@ async function byDiagonalization(work: Workspace, { sides }: Coefficients, c: re
       work.job.stats.hostFlops += 2 * plane.length;
     }
   });
-  const solved = scratch.upload(quotients.map((source) => ({ source })));
-  return chainProducts(
-    work,
-    solved.map((block, k) => [a[k].vectors, block, b[k].vectors.adjoint]),
-  );
+  return work.upload(quotients.map((source) => ({ source })));
 }
 
 /**
+ * X on each leaf, for coefficients that have no other blocks.
+ *
  * With M = (A + p)⁻¹(A − p) and N likewise of B, X = MXNᴴ + 2p(A + p)⁻¹C(B + p)⁻ᴴ. Squaring M and N doubles the number
  * of terms of the series for X (Smith, 1968), so products take the place of a Schur form.
  */
-async function bySquaredSmith(work: Workspace, coefficients: Coefficients, c: readonly Block[]): Promise<Block[]> {
+export async function solveBySquaredSmith(
+  work: Workspace,
+  coefficients: Coefficients,
+  rightSide: Hierarchical,
+): Promise<Block[]> {
+  const c = leavesOf(rightSide);
   using latest = work.scope();
   const [low, high] = await spectralInterval(work, coefficients);
   const p = Math.sqrt(low * high);

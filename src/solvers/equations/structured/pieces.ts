@@ -1,10 +1,12 @@
 /** Block diagonal matrices of low-rank blocks: what divide and conquer adds on one level of the tree. */
 import type { Block } from "../../../device/block.js";
+import { largest } from "../../../device/linalg/halving.js";
 import { frobeniusNorms } from "../../../device/linalg/norms.js";
 import { qr, timesThinQ } from "../../../device/linalg/qr.js";
 import { truncate } from "../../../device/linalg/reveal.js";
 import { chainProducts, diagonalGrid, joinGrids } from "../../../device/linalg/stack.js";
 import { fieldOfAll, type Workspace } from "../../../device/workspace.js";
+import type { Field } from "../../../matrix/scalar.js";
 import { atCols, atRows, type Node } from "../../../tree/block-tree.js";
 
 /** left·core·rightᴴ on the diagonal block of a node. In a Hermitian piece `right` is `left`. */
@@ -96,8 +98,14 @@ export function addPiecesTimes(work: Workspace, pieces: readonly Piece[], x: Blo
 }
 
 /** The blocks of one level in one tall block, each in the rows from its `start` on, and padded with zeros. */
-export function stackAt(work: Workspace, rows: number, starts: readonly number[], blocks: readonly Block[]): Block {
-  const tall = work.zero(rows, Math.max(0, ...blocks.map(({ cols }) => cols)), fieldOfAll(blocks));
+export function stackAt(
+  work: Workspace,
+  rows: number,
+  starts: readonly number[],
+  blocks: readonly Block[],
+  field = fieldOfAll(blocks),
+): Block {
+  const tall = work.zero(rows, Math.max(0, ...blocks.map(({ cols }) => cols)), field);
   const targets = partsAt(tall, starts, blocks);
   work.add(blocks.map((source, k) => ({ source, target: targets[k] })));
   return tall;
@@ -106,3 +114,33 @@ export function stackAt(work: Workspace, rows: number, starts: readonly number[]
 /** The views of a tall block where `stackAt` puts blocks of these shapes. */
 export const partsAt = (tall: Block, starts: readonly number[], shapes: readonly Block[]): Block[] =>
   shapes.map(({ rows, cols }, k) => tall.block(starts[k], 0, rows, cols));
+
+/** The right sides of the pieces of all levels in one tall block. Level ℓ has its columns from `starts[ℓ]` on. */
+export interface StackedLevels {
+  readonly tall: Block;
+  readonly starts: readonly number[];
+}
+
+export function stackLevels(
+  work: Workspace,
+  rows: number,
+  levels: readonly (readonly Piece[])[],
+  field: Field,
+): StackedLevels {
+  const starts = [0];
+  for (const [level, pieces] of levels.entries()) starts.push(starts[level] + widthOf(pieces));
+  const tall = work.zero(rows, starts[levels.length], field);
+  work.add(
+    levels.flatMap((pieces, level) =>
+      pieces.map(({ node, right }) => ({
+        source: right,
+        target: tall.block(node.col, starts[level], right.rows, right.cols),
+      })),
+    ),
+  );
+  return { tall, starts };
+}
+
+/** The most columns in a side of any piece. */
+export const widthOf = (pieces: readonly Piece[]): number =>
+  largest(pieces, ({ core }) => Math.max(core.rows, core.cols));

@@ -13,10 +13,10 @@ import { joinGrids, type Grid } from "../../../device/linalg/stack.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { blockTolerance, type Assembly, type Hierarchical } from "../../../formats/format.js";
 import type { Formatted } from "../../../formats/stored.js";
-import { powerOfTwoNear } from "../../../matrix/scalar.js";
+import { powerOfTwoNear, type Field } from "../../../matrix/scalar.js";
 import { solvePieces } from "./adi.js";
-import type { Coefficients } from "./equation.js";
 import type { Hierarchy } from "./hierarchy.js";
+import type { SylvesterOperator } from "./operator.js";
 import { addPiecesTimes, inGroups, partsAt, pieceOf, stackAt, type Piece } from "./pieces.js";
 
 /** Lists with one piece for each node, in the same order. */
@@ -27,8 +27,8 @@ export interface Changes {
   readonly c: readonly Piece[];
 }
 
-/** Later updates multiply an error in X₀ by δA, so the truncations on the way get this share of the tolerance. */
-const INTERMEDIATE_SHARE = 1e-3;
+/** The share of the tolerance for a truncation that is measured against a part of X, which may exceed all of it. */
+const PART_SHARE = 1e-3;
 
 /** A matrix and the corrections that have not been added to it yet. */
 export class Solution extends Resource {
@@ -42,22 +42,37 @@ export class Solution extends Resource {
     private base: Hierarchical,
     private readonly shape: Omit<Assembly, "tolerance">,
     private readonly tol: number,
+    /** An error that is known to be harmless in each truncation on the way. */
+    private readonly negligible = 0,
   ) {
     super();
     this.memory = memory.move();
   }
 
-  /** Follows a change of the equation. `coefficients` are the new ones, and `residual` is what each node may add. */
-  async update(coefficients: Coefficients, changes: Changes, residual: number): Promise<void> {
+  /** For the truncations on the way, given the norm of a part of X. */
+  readonly truncation = (norm: number): number => Math.max(this.negligible, PART_SHARE * this.tol * norm);
+
+  /** Follows a change of the equation. The operator is the new one, and `residual` is what each node may add. */
+  async update(operator: SylvesterOperator, changes: Changes, residual: number): Promise<void> {
     using scratch = this.memory.scope();
-    const truncation = INTERMEDIATE_SHARE * this.tol;
-    const rightSides = this.rightSides(scratch, changes);
-    this.pending.push(await solvePieces(this.memory, coefficients, rightSides, { residual, truncation }));
-    if (!this.hierarchy.sumsEachLevel) return;
-    const tolerance = (await this.norm()) * blockTolerance(scratch, this.shape.tree, truncation);
-    scratch.adopt(this.memory);
-    this.base = await this.hierarchy.plus(this.memory, this.base, this.pending, 1, { ...this.shape, tolerance });
-    this.pending = [];
+    const rightSides = rightSidesOf(scratch, changes, this.images(scratch, changes), this.shape.field);
+    this.pending.push(await solvePieces(this.memory, operator, rightSides, { residual, truncation: this.truncation }));
+  }
+
+  /** Adds the corrections of one level, and takes over the blocks of `memory`. */
+  async add(memory: Workspace, corrections: Piece[]): Promise<void> {
+    if (this.hierarchy.sumsEachLevel && this.pending.length > 0) {
+      const norm = await this.norm();
+      const tolerance = Math.max(
+        this.negligible,
+        norm * blockTolerance(memory, this.shape.tree, PART_SHARE * this.tol),
+      );
+      using _previous = this.memory.move();
+      this.base = await this.hierarchy.plus(this.memory, this.base, this.pending, 1, { ...this.shape, tolerance });
+      this.pending = [];
+    }
+    this.memory.adopt(memory);
+    if (corrections.length > 0) this.pending.push(corrections);
   }
 
   /** The sum of all, truncated to the tolerance, in `work`. */
@@ -89,9 +104,9 @@ export class Solution extends Resource {
     return estimateGrowth(this.memory, repeated(2, this.map(false), this.map(true)), tree.cols, field);
   }
 
-  /** δC − δA·X₀ − X₀·δBᴴ, ordered so that both sides are the same in a Lyapunov equation. */
-  private rightSides(work: Workspace, { sides, c }: Changes): Piece[] {
-    const { tree, field } = this.shape;
+  /** What `rightSidesOf` needs of X₀. */
+  private images(work: Workspace, { sides, c }: Changes): Block[][] {
+    const { tree } = this.shape;
     const [a, b = a] = sides;
     const [rows, cols] = [c.map(({ node }) => node.row), c.map(({ node }) => node.col)];
     const images = (pieces: readonly Piece[], adjoint: boolean): Block[] => {
@@ -101,19 +116,32 @@ export class Solution extends Resource {
       const shapes = c.map(({ node }, k) => image.block(0, 0, adjoint ? node.cols : node.rows, blocks[k].cols));
       return partsAt(image, adjoint ? cols : rows, shapes);
     };
-    const xb = images(b, false);
-    const xa = sides.length > 1 ? images(a, true) : undefined;
-    const grids = c.map((change, k): Grid[] => [
-      [
-        [change.core, undefined, undefined],
-        [undefined, undefined, { block: a[k].core, weight: -1 }],
-        [undefined, { block: b[k].core.adjoint, weight: -1 }, undefined],
-      ],
-      [[change.left, a[k].left, xb[k]]],
-      ...(xa ? [[[change.right, b[k].left, xa[k]]]] : []),
-    ]);
-    return inGroups(grids, (all) => joinGrids(work, all, field)).map(([core, ...factors], k) =>
-      pieceOf(c[k].node, core, factors),
-    );
+    return sides.length > 1 ? [images(b, false), images(a, true)] : [images(b, false)];
   }
+}
+
+/**
+ * δC − δA·X₀ − X₀·δBᴴ, ordered so that both sides are the same in a Lyapunov equation. `images` has X₀ times the right
+ * side of each δB, and in a Sylvester equation also X₀ᴴ times that of each δA.
+ */
+export function rightSidesOf(
+  work: Workspace,
+  { sides, c }: Changes,
+  images: readonly Block[][],
+  field: Field,
+): Piece[] {
+  const [a, b = a] = sides;
+  const [xb, xa] = [images[0], images.at(1)];
+  const grids = c.map((change, k): Grid[] => [
+    [
+      [change.core, undefined, undefined],
+      [undefined, undefined, { block: a[k].core, weight: -1 }],
+      [undefined, { block: b[k].core.adjoint, weight: -1 }, undefined],
+    ],
+    [[change.left, a[k].left, xb[k]]],
+    ...(xa ? [[[change.right, b[k].left, xa[k]]]] : []),
+  ]);
+  return inGroups(grids, (all) => joinGrids(work, all, field)).map(([core, ...factors], k) =>
+    pieceOf(c[k].node, core, factors),
+  );
 }
