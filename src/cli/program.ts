@@ -50,8 +50,7 @@ Exit status: 0 solved; 2 bad usage or input; 3 numerical failure; 4 no such devi
 Example:
   ranktree projector gallery:insulator:n=10000 --shift 0 --out density.npz`;
 
-/** Runs the command line and returns its exit status. A failure is one message on standard error. */
-export async function run(words: readonly string[]): Promise<number> {
+export function createProgram(): Command {
   const program = new Command("ranktree")
     .description("Rank-structured linear algebra on WebGPU and the CPU.")
     .version(version)
@@ -59,8 +58,13 @@ export async function run(words: readonly string[]): Promise<number> {
     .configureOutput({ outputError: (message, write) => write(message.replace(/^error:/, "ranktree:")) })
     .exitOverride();
   for (const add of COMMANDS) add(program);
+  return program;
+}
+
+/** Runs the command line and returns its exit status. A failure is one message on standard error. */
+export async function run(words: readonly string[]): Promise<number> {
   try {
-    await program.parseAsync(words, { from: "user" });
+    await createProgram().parseAsync(words, { from: "user" });
     return 0;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;

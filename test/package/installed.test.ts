@@ -54,7 +54,11 @@ describe.each([
 
   if (optional) {
     test("only the build, the licence and the README are packed", () => {
-      expect(project.files.filter((path) => !path.startsWith("dist/")).sort()).toEqual(["LICENSE", "README.md", "package.json"]);
+      expect(project.files.filter((path) => !path.startsWith("dist/")).sort()).toEqual([
+        "LICENSE",
+        "README.md",
+        "package.json",
+      ]);
     });
 
     test("one solver does not bring the others into a bundle", async () => {

@@ -10,7 +10,10 @@ export const ENTRY_POINTS = {
 /** The built declarations in a strict project. */
 export function declarationsFor(environment) {
   const settings = { strict: true, module: "nodenext", target: "es2022", ...environment };
-  return ts.createProgram(Object.values(ENTRY_POINTS), ts.convertCompilerOptionsFromJson(settings, fromRoot("")).options);
+  return ts.createProgram(
+    Object.values(ENTRY_POINTS),
+    ts.convertCompilerOptionsFromJson(settings, fromRoot("")).options,
+  );
 }
 
 export const isOurs = ({ fileName }) => fileName.includes("/dist/types/");
@@ -21,7 +24,8 @@ export function interfaceText(program) {
   const printer = ts.createPrinter({ removeComments: true });
   const resolved = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol);
   const isTopLevel = (node) => ts.isSourceFile(node.parent) || ts.isVariableDeclaration(node);
-  const declarationsOf = (symbol) => (symbol.declarations ?? []).filter((node) => isOurs(node.getSourceFile()) && node.parent && isTopLevel(node));
+  const declarationsOf = (symbol) =>
+    (symbol.declarations ?? []).filter((node) => isOurs(node.getSourceFile()) && node.parent && isTopLevel(node));
   const textOf = (symbol) =>
     declarationsOf(symbol)
       .map((node) => printer.printNode(ts.EmitHint.Unspecified, node, node.getSourceFile()))
