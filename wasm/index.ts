@@ -11,6 +11,7 @@ export { fourierPass } from "./fourier";
 export { eliminateFronts, extendAdd, sweepFronts } from "./fronts";
 export { makeReflector, qrPanel } from "./householder";
 export { jacobi } from "./jacobi";
+export { divideBySums, permuteModes } from "./modes";
 export { product } from "./product";
 export { reveal } from "./reveal";
 export { moveRows, rotateRows } from "./rows";

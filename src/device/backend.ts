@@ -198,6 +198,28 @@ export interface FourierPassTask {
   readonly span: number;
 }
 
+/**
+ * Counting the entries of both plain real blocks column by column, and those of the target as a tensor of four modes
+ * with these sizes: its entry (i₀, i₁, i₂, i₃) ← entry number Σ iₖ·strides[k] of the source.
+ */
+export interface PermuteModesTask {
+  readonly source: Block;
+  readonly target: Block;
+  readonly sizes: readonly number[];
+  readonly strides: readonly number[];
+}
+
+/**
+ * x(i, j) ← x(i, j)/(rowTerms(i) + colTerms(j mod its length) + shift), or zero where that sum is. The terms are
+ * columns, of at most about 1 in magnitude. All blocks of a batch are plain and of one field.
+ */
+export interface DivideBySumsTask {
+  readonly x: Block;
+  readonly rowTerms: Block;
+  readonly colTerms: Block;
+  readonly shift: number;
+}
+
 export interface Backend {
   readonly precision: Precision;
   /**
@@ -238,6 +260,8 @@ export interface Backend {
   hermitianEigen?(tasks: readonly HermitianEigenTask[]): void;
   covariance(tasks: readonly CovarianceTask[]): void;
   fourierPass(tasks: readonly FourierPassTask[]): void;
+  permuteModes(tasks: readonly PermuteModesTask[]): void;
+  divideBySums(tasks: readonly DivideBySumsTask[]): void;
 }
 
 /** An opened processor, with a backend for each precision that it offers. */

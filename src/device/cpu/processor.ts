@@ -215,6 +215,21 @@ class Cpu implements Boundary.Processor, Boundary.Backend {
     ]);
   }
 
+  permuteModes(tasks: readonly Boundary.PermuteModesTask[]): void {
+    // prettier-ignore
+    this.run("permuteModes", tasks, ({ source, target, sizes, strides }) => [
+      ...sizes, ...strides, origin(source), source.rows, leading(source), origin(target), target.rows, leading(target),
+    ]);
+  }
+
+  divideBySums(tasks: readonly Boundary.DivideBySumsTask[]): void {
+    // prettier-ignore
+    this.run("divideBySums", tasks, ({ x, rowTerms, colTerms, shift }) => [
+      x.rows, x.cols, colTerms.rows, shift, ...plain(x),
+      origin(rowTerms), plane(rowTerms), origin(colTerms), plane(colTerms),
+    ]);
+  }
+
   private open(): { team: Team; heap: Heap } {
     if (!this.state) throw new DeviceLostError("the CPU device has been disposed");
     return this.state;

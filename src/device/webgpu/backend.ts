@@ -12,6 +12,7 @@ import { blockNames, blockOf, MOST_PASSES, type BlockName, type Kernel } from ".
 import * as kernels from "./kernels.js";
 import { Launcher } from "./launcher.js";
 import type { Memory } from "./memory.js";
+import { divideBySumsKernel, permuteModesKernel } from "./modes.js";
 import type { CommandQueue } from "./queue.js";
 import { WebGpuSparseKernels } from "./sparse.js";
 import { reshaped, bytesPerEntry, straddles, type GpuStorage } from "./storage.js";
@@ -158,6 +159,26 @@ export class WebGpuBackend implements Boundary.Backend {
 
   fourierPass(tasks: readonly Boundary.FourierPassTask[]): void {
     this.run(kernels.fourierPassKernel(this.tuning), tasks.flatMap(cutFourierPass));
+  }
+
+  /** Blocks larger than a page go pair of pieces by pair of pieces, each on its own because they share targets. */
+  permuteModes(tasks: readonly Boundary.PermuteModesTask[]): void {
+    for (const { source, target, sizes, strides } of tasks) {
+      for (const written of this.columnRanges(target)) {
+        for (const read of this.columnRanges(source)) {
+          const blocks = { origin: source.colRange(...read), to: target.colRange(...written) };
+          const firsts = { firstOrigin: read[0] * source.rows, firstTo: written[0] * target.rows };
+          this.run(permuteModesKernel(this.tuning), [{ ...blocks, ...firsts, sizes, strides }]);
+        }
+      }
+    }
+  }
+
+  divideBySums(tasks: readonly Boundary.DivideBySumsTask[]): void {
+    const pieces = tasks.flatMap((task) =>
+      this.columnRanges(task.x).map((range) => ({ ...task, x: task.x.colRange(...range), firstCol: range[0] })),
+    );
+    this.run(divideBySumsKernel(this.tuning), pieces);
   }
 
   /** For kernels that give each task one workgroup: the usual one, or the largest if a task would take too long. */
