@@ -9,6 +9,7 @@ import { addEig } from "./commands/eig.js";
 import { addEvolve } from "./commands/evolve.js";
 import { addGp } from "./commands/gp.js";
 import { addInfo } from "./commands/info.js";
+import { addKronsum } from "./commands/kronsum.js";
 import { addLyap } from "./commands/lyap.js";
 import { addMultiterm } from "./commands/multiterm.js";
 import { addProjector } from "./commands/projector.js";
@@ -27,6 +28,7 @@ const COMMANDS = [
   addReduce,
   addEvolve,
   addMultiterm,
+  addKronsum,
   addInfo,
   addConvert,
   addDevices,

@@ -1,0 +1,82 @@
+/** Iterative refinement in f64 around either method, and the report. */
+import { frobeniusNorm } from "../../../dense/vectors.js";
+import type { Workspace } from "../../../device/workspace.js";
+import { NumericalError } from "../../../matrix/errors.js";
+import { allFinite } from "../../../matrix/input.js";
+import { largestEntry } from "../../../matrix/properties.js";
+import { F64_ROUNDOFF, powerOfTwoNear } from "../../../matrix/scalar.js";
+import { DenseTensor } from "../../../matrix/tensor.js";
+import type { Monitor, Report } from "../../monitor.js";
+import { addMultiple, type Equation } from "./equation.js";
+
+/** A method, with the coefficients prepared. */
+export interface DenseSolver {
+  /** The device sees the coefficients divided by this. */
+  readonly unit: number;
+  /** The largest off-diagonal rank of a coefficient, if the method compresses them. */
+  readonly rank: number;
+  /** What to tell the caller if refinement fails. */
+  readonly advice: string;
+  /** unit·X for the right-hand side scale·B, aiming at the relative residual `tol`. It may be complex for real data. */
+  solve(b: DenseTensor, scale: number, tol: number): Promise<DenseTensor>;
+}
+
+const MOST_PASSES = 30;
+
+/** Storing X in f64 and computing its residual leave about this many roundings of Σ‖Aₜ‖·‖X‖. */
+const FLOOR_ROUNDINGS = 4;
+
+/** No conditioning excuses a relative residual above this. */
+const HIGHEST_FLOOR = 0.01;
+
+/** A later pass aims this far below what is needed, and at no less than this reduction. */
+const MARGIN = 0.1;
+
+/** Solves, then corrects by the residual until that meets `tol` or stops falling. */
+export async function solveAndRefine(
+  work: Workspace,
+  monitor: Monitor,
+  equation: Equation,
+  solver: DenseSolver,
+): Promise<{ x: DenseTensor; report: Report }> {
+  const { context } = monitor;
+  const { rhs, field } = equation;
+  const norms = await equation.perMode((a) => a.norm(context));
+  const rounding = F64_ROUNDOFF * norms.reduce((sum, norm) => sum + norm);
+  // B is weighted so that neither X nor the terms of the residual leave the range of f64 on the way.
+  const weight = powerOfTwoNear(powerOfTwoNear(Math.sqrt(solver.unit)) / powerOfTwoNear(largestEntry(rhs)));
+  let remainder = DenseTensor.zeros(rhs.shape, rhs.field);
+  addMultiple(remainder, weight, rhs);
+  const rhsNorm = frobeniusNorm(remainder);
+  const x = DenseTensor.zeros(rhs.shape, field);
+  let [residual, floor] = [rhsNorm === 0 ? 0 : 1, 0];
+
+  for (let aim = context.tol; residual > Math.max(context.tol, floor / FLOOR_ROUNDINGS);) {
+    const size = powerOfTwoNear(largestEntry(remainder));
+    addMultiple(x, size / solver.unit, await solver.solve(remainder, 1 / size, aim));
+    remainder = await equation.residual(context, x, weight);
+    const previous = residual;
+    residual = frobeniusNorm(remainder) / rhsNorm;
+    floor = Math.min(HIGHEST_FLOOR, FLOOR_ROUNDINGS * rounding * (frobeniusNorm(x) / rhsNorm));
+    monitor.iterations++;
+    await monitor.progress("checked the residual", { residual, rank: solver.rank });
+    if (!(residual <= previous / 2) || monitor.iterations >= MOST_PASSES) break;
+    aim = MARGIN * Math.min(1, Math.max(context.tol, floor / FLOOR_ROUNDINGS) / residual);
+  }
+
+  if (Number.isFinite(residual)) removeWeight(x, weight);
+  else residual = Infinity;
+  const report = monitor.report(work, { residual, floor: floor || 0, rank: solver.rank });
+  return monitor.conclude({ x, report }, solver.advice);
+}
+
+/** The smallest magnitude at which entries a rounding below it still have all their digits. */
+const SMALLEST_SOLUTION = 2 ** -969;
+
+function removeWeight(x: DenseTensor, weight: number): void {
+  const largest = largestEntry(x);
+  const parts = x.imag ? [x.real, x.imag] : [x.real];
+  for (const part of parts) for (let k = 0; k < part.length; k++) part[k] /= weight;
+  if (parts.every(allFinite) && (largest === 0 || largest / weight >= SMALLEST_SOLUTION)) return;
+  throw new NumericalError("the solution lies outside the range of floating-point numbers");
+}
