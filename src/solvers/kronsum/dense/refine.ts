@@ -11,7 +11,7 @@ import { addMultiple, type Equation } from "./equation.js";
 
 /** A method, with the coefficients prepared. */
 export interface DenseSolver {
-  /** The device sees the coefficients divided by this. */
+  /** The device sees the coefficients divided by this, which may be negative. */
   readonly unit: number;
   /** The largest off-diagonal rank of a coefficient, if the method compresses them. */
   readonly rank: number;
@@ -44,7 +44,7 @@ export async function solveAndRefine(
   const norms = await equation.perMode((a) => a.norm(context));
   const rounding = F64_ROUNDOFF * norms.reduce((sum, norm) => sum + norm);
   // B is weighted so that neither X nor the terms of the residual leave the range of f64 on the way.
-  const weight = powerOfTwoNear(powerOfTwoNear(Math.sqrt(solver.unit)) / powerOfTwoNear(largestEntry(rhs)));
+  const weight = powerOfTwoNear(powerOfTwoNear(Math.sqrt(Math.abs(solver.unit))) / powerOfTwoNear(largestEntry(rhs)));
   let remainder = DenseTensor.zeros(rhs.shape, rhs.field);
   addMultiple(remainder, weight, rhs);
   const rhsNorm = frobeniusNorm(remainder);

@@ -7,11 +7,12 @@ import { DenseTensor } from "../../../matrix/tensor.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../../monitor.js";
 import { diagonalSolver } from "./diagonalize.js";
 import { Equation } from "./equation.js";
+import { compressCoefficients, nestedSolver } from "./nested.js";
 import { solveAndRefine } from "./refine.js";
 
-export const DENSE_METHODS = ["auto", "diagonalize"] as const;
+export const DENSE_METHODS = ["auto", "nested", "diagonalize"] as const;
 
-export interface KronsumOptions extends SolverOptions<"diagonalize"> {
+export interface KronsumOptions extends SolverOptions<"nested" | "diagonalize"> {
   /** For `"nested"`: the largest diagonal block of a coefficient that is diagonalized. Default 64. */
   readonly leafSize?: number;
 }
@@ -38,6 +39,10 @@ export async function solveDense(
       const x = DenseTensor.zeros(equation.rhs.shape, equation.field);
       return { x, report: monitor.report(work, { residual: 0, floor: 0, rank: 0 }) };
     }
-    return await solveAndRefine(work, monitor, equation, await diagonalSolver(work, monitor, equation));
+    const solver =
+      method === "nested"
+        ? await nestedSolver(work, monitor, equation, await compressCoefficients(work, context, equation))
+        : await diagonalSolver(work, monitor, equation);
+    return await solveAndRefine(work, monitor, equation, solver);
   });
 }
