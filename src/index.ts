@@ -25,6 +25,9 @@ export {
 export type { Operator } from "./formats/operator/operator.js";
 export { factorSparse, type ShiftedFactorOptions, type SparseFactorOptions } from "./formats/sparse/factor.js";
 export type { SymmetricFactor } from "./formats/symmetric-factor.js";
+export type { NestedModes } from "./formats/tensor/dimension-tree.js";
+export { HierarchicalTucker, TensorTrain, Tucker } from "./formats/tensor/formats.js";
+export type { LowRankTensor, TensorBuildOptions, TensorOptions } from "./formats/tensor/low-rank-tensor.js";
 export { BandedMatrix } from "./matrix/banded.js";
 export { DenseMatrix } from "./matrix/dense.js";
 export {

@@ -1,7 +1,8 @@
 import { openDevice } from "../device/device.js";
 import type { HierarchicalMatrix } from "../formats/hierarchical-matrix.js";
+import type { LowRankTensor } from "../formats/tensor/low-rank-tensor.js";
 import { replaceFile, writableTarget } from "../io/file-system.js";
-import { saveMatrix } from "../io/hierarchical.js";
+import { save } from "../io/saved.js";
 import type { NamedArrays } from "../io/matrices.js";
 import { located } from "../io/messages.js";
 import { checkOutputPath, writeArrays } from "../io/write.js";
@@ -20,7 +21,7 @@ export interface Outcome {
   /** For `--out`, the most wanted first. */
   readonly arrays?: NamedArrays;
   /** For `--out`, in place of arrays. */
-  readonly saved?: HierarchicalMatrix;
+  readonly saved?: HierarchicalMatrix | LowRankTensor;
   /** For `--plot`, as SVG. */
   readonly picture?: () => string;
 }
@@ -50,7 +51,7 @@ export async function execute<Method extends string, Operands>(
   const { picture, arrays, saved } = outcome;
   if (plot !== undefined && picture) await toPlot(plot, () => replaceFile(plot, new TextEncoder().encode(picture())));
   if (out !== undefined && arrays) await writeArrays(out, arrays);
-  if (out !== undefined && saved) await saveMatrix(saved, out);
+  if (out !== undefined && saved) await save(saved, out);
   print(options, outcome);
 }
 

@@ -26,7 +26,8 @@ export class Lease extends Resource {
 
   /** Takes over the blocks of `work`, and shares what `others` hold. */
   static of(work: Workspace | undefined, ...others: Lease[]): Lease {
-    if (others.some(({ holdings }) => !holdings)) throw new InputError("the matrix or factor has been disposed");
+    if (others.some(({ holdings }) => !holdings))
+      throw new InputError("the matrix, tensor or factor has been disposed");
     const own = work ? [{ memory: work.move(), leases: 0 }] : [];
     return new Lease([...own, ...others.flatMap(({ holdings }) => holdings ?? [])]);
   }

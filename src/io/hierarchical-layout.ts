@@ -4,25 +4,17 @@
  */
 import { range } from "../formats/construct/blockwise.js";
 import { ownersOf, PART_NAMES, type Generators } from "../formats/construct/generators.js";
-import { describeShape, hostZeros, type Shape } from "../matrix/checks.js";
-import { DenseMatrix } from "../matrix/dense.js";
+import { describeShape, type Shape } from "../matrix/checks.js";
+import type { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
-import { allFinite } from "../matrix/input.js";
 import { findAsymmetry, largestEntry } from "../matrix/properties.js";
 import type { Field } from "../matrix/scalar.js";
 import { BlockTree, type Child, type Node } from "../tree/block-tree.js";
 import { ClusterTree, type NestedSizes } from "../tree/cluster-tree.js";
 import { perNode, type PerNode } from "../tree/scheduler.js";
-import type { Bytes } from "./bytes.js";
 import { requireShapeWithinLimit } from "./limits.js";
-import { located, printable } from "./messages.js";
-import { integersOf, numbersOf, stringOf, type NdArray } from "./numpy/array.js";
-import { NpzArchive } from "./numpy/npz.js";
-import { isZip } from "./numpy/zip.js";
-
-const VERSION = 1;
-const VERSION_ARRAY = "ranktree_version";
-const FORMAT_ARRAY = "ranktree_format";
+import { integersOf, type NdArray } from "./numpy/array.js";
+import { cut, flatten, headerArrays, integerArray, numberArray, type SavedArchive } from "./saved-archive.js";
 
 /** A submatrix keeps the ranks of the matrix that it came from, so they may exceed its size by up to this. */
 const SPARE_RANK = 2 ** 16;
@@ -67,11 +59,7 @@ function blockShape({ format }: Kind, name: PartName, node: Node, records: PerNo
 
 export function arraysOfGenerators(saved: Generators): Map<string, NdArray> {
   const { format, tree, field, hermitian, u, v } = saved;
-  const integers = (values: ArrayLike<number>, shape = [values.length]): NdArray => ({
-    shape,
-    data: Int32Array.from(values),
-  });
-  const orderOf = ({ order, size }: ClusterTree): NdArray => integers(order ?? range(size));
+  const orderOf = ({ order, size }: ClusterTree): NdArray => integerArray(order ?? range(size));
   const records = postorder(tree.root).map(({ id, rows, cols, parent, children = [] }): NodeRecord => {
     const [uRank, vRank] = parent ? [u[id].cols, (hermitian ? u : v)[id].cols] : [0, 0];
     return { children: children.length, rows, cols, uRank, vRank };
@@ -79,76 +67,26 @@ export function arraysOfGenerators(saved: Generators): Map<string, NdArray> {
   const table = NODE_COLUMNS.flatMap((column) => records.map((record) => record[column]));
   const blocksOf = (name: PartName): DenseMatrix[] => blockOrder(saved, name).map(({ id }) => saved[name][id]);
   return new Map<string, NdArray>([
-    [VERSION_ARRAY, integers([VERSION], [])],
-    [FORMAT_ARRAY, { shape: [], data: [format] }],
-    ["hermitian", integers([Number(hermitian)], [])],
-    ...(["scale", "tol", "error"] as const).map(
-      (name) => [name, { shape: [], data: Float64Array.of(saved[name]) }] as const,
-    ),
-    ["nodes", integers(table, [records.length, NODE_COLUMNS.length])],
+    ...headerArrays(format),
+    ["hermitian", integerArray([Number(hermitian)], [])],
+    ...(["scale", "tol", "error"] as const).map((name) => [name, numberArray(saved[name])] as const),
+    ["nodes", integerArray(table, [records.length, NODE_COLUMNS.length])],
     ["row_order", orderOf(tree.rowTree)],
     ["col_order", orderOf(tree.colTree)],
     ...PART_NAMES.map((name) => [name, flatten(blocksOf(name), field)] as const),
   ]);
 }
 
-function flatten(blocks: readonly DenseMatrix[], field: Field): NdArray {
-  const length = blocks.reduce((sum, { real }) => sum + real.length, 0);
-  const data = hostZeros(length, "the saved matrix");
-  const imag = field === "complex" ? hostZeros(length, "the saved matrix") : undefined;
-  let at = 0;
-  for (const block of blocks) {
-    data.set(block.real, at);
-    imag?.set(block.imag ?? [], at);
-    at += block.real.length;
-  }
-  return { shape: [length], data, imag };
-}
-
-/** Nothing for another kind of file. */
-export async function savedMatrixIn(bytes: Bytes): Promise<Generators | undefined> {
-  const archive = isZip(bytes) ? new NpzArchive(bytes) : undefined;
-  return archive?.has(VERSION_ARRAY) ? await readGenerators(archive) : undefined;
-}
-
 /** Checks every array against the others. Arrays of other names are passed over. */
-async function readGenerators(archive: NpzArchive): Promise<Generators> {
-  async function read<Value>(name: string, convert: (array: NdArray) => Value): Promise<Value> {
-    try {
-      return convert(await archive.read(name));
-    } catch (cause) {
-      throw archive.has(name) ? located(`array "${name}"`, cause) : cause;
-    }
-  }
-  const number = (name: string, range: string, accepts: (value: number) => boolean): Promise<number> =>
-    read(name, (array) => {
-      const values = numbersOf(array, "it");
-      if (values.length !== 1 || array.imag) throw new InputError("it must be one real number");
-      if (!accepts(values[0])) throw new InputError(`it must be ${range}, not ${values[0]}`);
-      return values[0];
-    });
+export async function readGenerators(archive: SavedArchive, format: Generators["format"]): Promise<Generators> {
+  const hermitian = (await archive.number("hermitian", "0 or 1", (value) => value === 0 || value === 1)) === 1;
+  const scale = await archive.number("scale", "positive and finite", (value) => value > 0 && value < Infinity);
+  const tol = await archive.tol();
+  const error = await archive.number("error", "finite and not negative", (value) => value >= 0 && value < Infinity);
 
-  const version = await number(
-    VERSION_ARRAY,
-    "a whole number from 1",
-    (value) => Number.isInteger(value) && value >= 1,
-  );
-  if (version > VERSION) {
-    throw new InputError(`its layout has version ${version}, and this release reads up to ${VERSION}: update ranktree`);
-  }
-  const format = await read(FORMAT_ARRAY, (array) => {
-    const name = stringOf(array, "it");
-    if (name === "hodlr" || name === "hss") return name;
-    throw new InputError(`it must be "hodlr" or "hss", not "${printable(name)}"`);
-  });
-  const hermitian = (await number("hermitian", "0 or 1", (value) => value === 0 || value === 1)) === 1;
-  const scale = await number("scale", "positive and finite", (value) => value > 0 && value < Infinity);
-  const tol = await number("tol", "between 0 and 1", (value) => value > 0 && value < 1);
-  const error = await number("error", "finite and not negative", (value) => value >= 0 && value < Infinity);
-
-  const { list, sizes } = await read("nodes", readNodes);
+  const { list, sizes } = await archive.read("nodes", readNodes);
   const side = (name: string, nested: NestedSizes): Promise<ClusterTree> =>
-    read(name, (array) => ClusterTree.fromSizes(nested, { order: integersOf(array, "it") }));
+    archive.read(name, (array) => ClusterTree.fromSizes(nested, { order: integersOf(array, "it") }));
   const tree = new BlockTree(await side("row_order", sizes.rows), await side("col_order", sizes.cols));
   const kind: Kind = { format, tree, hermitian };
   const records = perNode(postorder(tree.root), list);
@@ -159,7 +97,7 @@ async function readGenerators(archive: NpzArchive): Promise<Generators> {
   for (const name of PART_NAMES) {
     const nodes = blockOrder(kind, name);
     const shapes = nodes.map((node) => blockShape(kind, name, node, records));
-    perNode(nodes, await read(name, (array) => cut(array, shapes)), parts[name]);
+    perNode(nodes, await archive.read(name, (array) => cut(array, shapes)), parts[name]);
     if (nodes.length > 0) fields.add(parts[name][nodes[0].id].field);
   }
   const [field] = fields;
@@ -225,19 +163,4 @@ function requireHermitianLeaves(parts: Record<PartName, DenseMatrix[]>): void {
   if (parts.d.some((leaf) => (findAsymmetry(leaf)?.difference ?? 0) > bound)) {
     throw new InputError('"hermitian" is 1, but a diagonal block is not symmetric or Hermitian');
   }
-}
-
-/** Views of consecutive parts of a flat array. */
-function cut(array: NdArray, shapes: readonly Shape[]): DenseMatrix[] {
-  const [real, imag] = [numbersOf(array, "it"), array.imag];
-  const length = shapes.reduce((sum, { rows, cols }) => sum + rows * cols, 0);
-  if (array.shape.length !== 1) throw new InputError("it must have one dimension");
-  if (real.length !== length) throw new InputError(`it has ${real.length} entries, and "nodes" calls for ${length}`);
-  if (!allFinite(real) || (imag && !allFinite(imag))) throw new InputError("it holds NaN or an infinity");
-  let end = 0;
-  return shapes.map(({ rows, cols }) => {
-    const start = end;
-    end += rows * cols;
-    return new DenseMatrix(rows, cols, real.subarray(start, end), imag?.subarray(start, end));
-  });
 }

@@ -1,7 +1,7 @@
 export { listColumns, readColumns, type Columns } from "./csv/read.js";
 export type { TableOptions } from "./csv/table.js";
 export { encodeArrays, type FileFormat } from "./encode.js";
-export { loadMatrix, saveMatrix } from "./hierarchical.js";
+export { load, save } from "./saved.js";
 export type { NamedArrays } from "./matrices.js";
 export { readMatrix, readTensor, type ReadOptions } from "./read.js";
 export type { MatrixSource } from "./source.js";

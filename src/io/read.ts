@@ -5,13 +5,13 @@ import type { Bytes } from "./bytes.js";
 import { isMat, readMat, type Wanted } from "./mat/read.js";
 import { tableMatrix } from "./csv/read.js";
 import { Table, type TableOptions } from "./csv/table.js";
-import { savedMatrixIn } from "./hierarchical-layout.js";
 import { denseOrSparse, tensorForm, type FileArray, type FileMatrix } from "./matrices.js";
 import { isMatrixMarket, readMatrixMarket } from "./matrix-market/read.js";
 import { listNames, located, printable } from "./messages.js";
 import { matrixFromArray, npzMatrices, tensorFromArray } from "./numpy/matrices.js";
 import { decodeNpy, isNpy } from "./numpy/npy.js";
 import { isZip } from "./numpy/zip.js";
+import { savedMatrixIn } from "./saved.js";
 import { loadBytes, sourceName, type MatrixSource } from "./source.js";
 import { isStCollection, readStCollection } from "./st-collection.js";
 import { utf8Text } from "./text/encoding.js";
@@ -47,7 +47,7 @@ export async function readTensor(source: MatrixSource, options: ReadOptions = {}
 function withEntries<Entries extends FileArray>(source: MatrixSource, contents: Entries | Generators): Entries {
   if (!("tree" in contents)) return contents;
   throw new InputError(
-    `${sourceName(source)}: it holds a saved ${contents.format.toUpperCase()} matrix, which loadMatrix opens; ` +
+    `${sourceName(source)}: it holds a saved ${contents.format.toUpperCase()} matrix, which load opens; ` +
       "a dense or sparse matrix is needed here",
   );
 }

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { Hodlr, Hss, InputError, openDevice } from "../../src/index.js";
-import { loadMatrix, readMatrix, saveMatrix } from "../../src/io/index.js";
+import { load, readMatrix, save } from "../../src/io/index.js";
 import { encodeNpz, NpzArchive } from "../../src/io/numpy/npz.js";
 import { describeOnBoth, describeOnCpu } from "../support/devices.js";
 import { fields, forAll, seeds, smoothMatrix, trees } from "../support/problems.js";
@@ -28,7 +28,7 @@ async function arraysOf(format, kind) {
 
 describeOnBoth("saved matrices", (on) => {
   test.each(FIXTURES)("version 1 opens: %s, %s", async (format, kind) => {
-    using a = await loadMatrix(new Blob([fixture(`${format}-v1-${kind}.npz`)]), { device: on.device });
+    using a = await load(new Blob([fixture(`${format}-v1-${kind}.npz`)]), { device: on.device });
     expect(a).toBeInstanceOf(format === "hss" ? Hss : Hodlr);
     expect([a.isHermitian, a.tol]).toEqual(kind === "general" ? [false, 1e-10] : [true, 1e-12]);
     expect(a.tree.nestedSizes).toEqual([
@@ -57,12 +57,12 @@ describeOnBoth("saved matrices", (on) => {
         using built = await Format.fromDense(shape === "hermitian" ? ref.hermitianPart(dense) : dense, options);
         const few = (size) => [...new Array(size).keys()].filter((i) => i % 5 === 0);
         using a = await (shape === "submatrix" ? built.submatrix(few(built.rows), few(built.cols)) : built.transpose());
-        const [bytes, want] = [await saveMatrix(a), await a.toDense()];
-        using exact = await loadMatrix(bytes, { device: cpu });
+        const [bytes, want] = [await save(a), await a.toDense()];
+        using exact = await load(bytes, { device: cpu });
         for (const key of ["format", "field", "isHermitian", "ranks", "tol"]) expect(exact[key]).toEqual(a[key]);
         expect(exact.tree.equals(a.tree) && exact.colTree.equals(a.colTree)).toBe(true);
         expect(ref.relativeError(await exact.toDense(), want)).toBeLessThan(1e-13);
-        using rough = await loadMatrix(await saveMatrix(exact), { device: on.device, tol: 1e-3 });
+        using rough = await load(await save(exact), { device: on.device, tol: 1e-3 });
         expect(rough.precision).toBe(on.device.precisions[0]);
         expect(ref.relativeError(await rough.toDense(), want)).toBeLessThan(1e-5);
       },
@@ -73,7 +73,7 @@ describeOnBoth("saved matrices", (on) => {
     const arrays = await arraysOf("hss", "symmetric");
     for (const name of ["d", "b"]) arrays.get(name).data.forEach((value, k, all) => (all[k] = unit * value));
     arrays.set("note", { shape: [], data: ["by another program"] });
-    using a = await loadMatrix(encodeNpz(arrays), { device: on.device });
+    using a = await load(encodeNpz(arrays), { device: on.device });
     expect(ref.relativeError(await a.toDense(), ref.scaled(CONTENTS.symmetric, unit))).toBeLessThan(1e-12);
   });
 });
@@ -81,8 +81,8 @@ describeOnBoth("saved matrices", (on) => {
 describeOnCpu("saved matrices", (on) => {
   test.each(FIXTURES)("what is written is still version 1, byte for byte: %s, %s", async (format, kind) => {
     const bytes = fixture(`${format}-v1-${kind}.npz`);
-    using a = await loadMatrix(bytes, { device: on.device });
-    expect(await saveMatrix(a)).toEqual(bytes);
+    using a = await load(bytes, { device: on.device });
+    expect(await save(a)).toEqual(bytes);
   });
 
   test("a path, and the wrong function for a file", async () => {
@@ -90,13 +90,13 @@ describeOnCpu("saved matrices", (on) => {
     onTestFinished(() => rmSync(folder, { recursive: true }));
     const path = join(folder, "a.npz");
     using a = await Hss.fromDiagonal([1, 2, 3], { device: on.device });
-    await saveMatrix(a, path);
-    using again = await loadMatrix(path, { device: on.device });
+    await save(a, path);
+    using again = await load(path, { device: on.device });
     expect(await again.trace()).toBe(6);
-    expect(await refusal(saveMatrix(a, join(folder, "a.mtx")))).toMatch(/a\.mtx.*must be \.npz/);
-    expect(await refusal(saveMatrix([[1]], path))).toMatch(/writeArrays/);
-    expect(await refusal(readMatrix(path))).toMatch(/a\.npz.*saved HSS matrix.*loadMatrix/);
-    expect(await refusal(loadMatrix(fixture("csr.npz")))).toMatch(/readMatrix/);
+    expect(await refusal(save(a, join(folder, "a.mtx")))).toMatch(/a\.mtx.*must be \.npz/);
+    expect(await refusal(save([[1]], path))).toMatch(/writeArrays/);
+    expect(await refusal(readMatrix(path))).toMatch(/a\.npz.*saved HSS matrix.*load/);
+    expect(await refusal(load(fixture("csr.npz")))).toMatch(/readMatrix/);
     expect(readdirSync(folder)).toEqual(["a.npz"]);
   });
 
@@ -125,13 +125,11 @@ describeOnCpu("saved matrices", (on) => {
   ])("refuses %s", async (message, damage) => {
     const arrays = await arraysOf("hodlr", "symmetric");
     damage(arrays);
-    expect(await refusal(loadMatrix(encodeNpz(arrays), { device: on.device }))).toMatch(message);
+    expect(await refusal(load(encodeNpz(arrays), { device: on.device }))).toMatch(message);
   });
 
   async function expectRefusedOrUsable(bytes) {
-    using a = await loadMatrix(bytes, { device: on.device }).catch(
-      (error) => void expect(error).toBeInstanceOf(InputError),
-    );
+    using a = await load(bytes, { device: on.device }).catch((error) => void expect(error).toBeInstanceOf(InputError));
     if (a) expect((await a.apply(new Float64Array(a.cols))).rows).toBe(a.rows);
   }
 

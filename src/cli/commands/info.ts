@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { storedEntries } from "../../formats/format.js";
 import { Hodlr } from "../../formats/hodlr/hodlr.js";
 import { Hss } from "../../formats/hss/hss.js";
-import { requireNpzPath } from "../../io/hierarchical.js";
+import { requireNpzPath } from "../../io/saved.js";
 import { located } from "../../io/messages.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { hostMatrix, type HostMatrix } from "../../matrix/input.js";

@@ -4,7 +4,7 @@ import { frobeniusNorms } from "../../device/linalg/norms.js";
 import { qr, timesThinQ } from "../../device/linalg/qr.js";
 import { joinGrids } from "../../device/linalg/stack.js";
 import { fieldOfAll, type Workspace } from "../../device/workspace.js";
-import { powerOfTwoNear, type Field } from "../../matrix/scalar.js";
+import { commonField, powerOfTwoNear, type Field } from "../../matrix/scalar.js";
 import { multiplyLegs, unfold } from "./cores.js";
 import type { DimensionTree } from "./dimension-tree.js";
 import { Scale } from "./scale.js";
@@ -107,8 +107,9 @@ export async function sweepUp(
       gains[subtree.id] = gainBelow(subtree).times(units[k]);
     });
   }
+  const roots = absorb(scratch, forest.roots, passed);
   return {
-    roots: work.copies(absorb(scratch, forest.roots, passed), forest.field),
+    roots: work.copies(roots, commonField(forest.field, fieldOfAll(roots))),
     scales: forest.roots.map((root, k) => forest.tensors[k].scale.times(gainBelow(root))),
   };
 }

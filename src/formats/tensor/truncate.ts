@@ -75,6 +75,7 @@ export async function normOf(work: Workspace, terms: readonly TreeTensor[], accu
 export async function singularValuesOf(work: Workspace, x: TreeTensor): Promise<Float64Array[]> {
   using scratch = work.scope();
   const { tensor } = await sumOf(scratch, [x], {});
+  if (tensor.scale.mantissa === 0) return x.ranks.map((rank) => new Float64Array(rank));
   const { forest, spectra } = await spectraOf(scratch, tensor);
   return forest.members[0].slice(0, -1).map(({ id }) => spectra[id].values);
 }
