@@ -17,7 +17,7 @@ import { plainSplitting, splitEquation } from "./splitting.js";
 import { rightSidesOf, Solution } from "./update.js";
 
 /** A level's share of the tolerance is spread over some twenty truncations, whose errors add up in squares. */
-const TRUNCATION_SHARE = 1 / 16;
+const TRUNCATION_SHARE = 1 / 4;
 
 /** Rounding in the solves leaves a residual of about one rounding of ‖A‖·‖X‖. ADI need not go far below that. */
 const RESIDUAL_ROUNDINGS = 1 / 8;
