@@ -75,7 +75,13 @@ export type {
 } from "./solvers/equations/structured/solve.js";
 export { updateSylvester, type SylvesterChanges } from "./solvers/equations/structured/update-sylvester.js";
 export { sylvester } from "./solvers/equations/sylvester.js";
-export { kronsum, type KronsumOptions, type KronsumResult } from "./solvers/kronsum/kronsum.js";
+export {
+  kronsum,
+  type KronsumOptions,
+  type KronsumResult,
+  type LowRankKronsumOptions,
+  type LowRankKronsumResult,
+} from "./solvers/kronsum/kronsum.js";
 export type { Progress, Report } from "./solvers/monitor.js";
 export { multiterm, type MultitermOptions, type MultitermResult } from "./solvers/multiterm/multiterm.js";
 export type { TimeSteps } from "./solvers/multiterm/cur/evolution.js";

@@ -4,6 +4,7 @@ import type { HostMatrix } from "../matrix/input.js";
 import { cauchy, logDistance, logDistanceEntries, randomHodlr, type Entries } from "./dense.js";
 import { diffusion } from "./diffusion.js";
 import { advectionDiffusion, fractionalDiffusion, heat, wave, type EvolutionProblem } from "./evolution.js";
+import { anisotropicDiffusion, newtonPotential, type KronsumEquation } from "./kronsum.js";
 import { laplacian } from "./laplacian.js";
 import { mirror, mirrorLoad } from "./mirror.js";
 import {
@@ -78,6 +79,11 @@ const EQUATIONS = new Map<string, Problem<MultitermEquation>>([
   ["stochastic-galerkin", problem(stochasticGalerkin, ["n"], ["variables", "degree"], "a term per random variable")],
 ]);
 
+const KRONECKER_SUMS = new Map<string, Problem<KronsumEquation>>([
+  ["anisotropic-diffusion", problem(anisotropicDiffusion, ["n"], ["dimensions", "alpha", "seed"], "mixed derivatives")],
+  ["newton-potential", problem(newtonPotential, ["n"], ["dimensions", "exponentials", "seed"], "Laplace plus 1/|x|")],
+]);
+
 const kebabCase = (option: string): string => option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
 
 /** The matrix that the command line calls `gallery:SPEC`, where SPEC is `NAME:key=value:…`. */
@@ -98,6 +104,11 @@ export function galleryEvolution(spec: string): EvolutionProblem | undefined {
 /** A multiterm equation, named in the same way. */
 export function galleryEquation(spec: string): MultitermEquation {
   return fromSpec(EQUATIONS, spec, ({ build }, options) => build(options));
+}
+
+/** A Kronecker sum with further terms, named in the same way. */
+export function galleryKronsum(spec: string): KronsumEquation {
+  return fromSpec(KRONECKER_SUMS, spec, ({ build }, options) => build(options));
 }
 
 function fromSpec<Built, Result>(
@@ -137,6 +148,8 @@ function parseSettings({ required, optional }: Problem<unknown>, settings: reado
 export const galleryListing = (): string[] => listing(PROBLEMS);
 
 export const equationListing = (): string[] => listing(EQUATIONS);
+
+export const kronsumListing = (): string[] => listing(KRONECKER_SUMS);
 
 function listing(problems: ReadonlyMap<string, Problem<unknown>>): string[] {
   const rows = [...problems].map(([name, { required, optional, summary }]) => {

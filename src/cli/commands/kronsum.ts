@@ -1,15 +1,16 @@
 import type { Command } from "commander";
 import type { FileMatrix } from "../../io/matrices.js";
-import { InputError } from "../../matrix/errors.js";
 import { realOf } from "../../matrix/scalar.js";
 import { describeModes, type DenseTensor } from "../../matrix/tensor.js";
 import { DENSE_METHODS } from "../../solvers/kronsum/dense/solve.js";
 import { kronsum } from "../../solvers/kronsum/kronsum.js";
+import { LOW_RANK_METHODS } from "../../solvers/kronsum/low-rank/solve.js";
 import { execute } from "../execute.js";
 import { forSolver, loadAnyOperand, loadTensor, type Pending } from "../operands.js";
 import { addCommand, type CommonOptions } from "../options.js";
 import { plotChart, type Series } from "../plot/chart.js";
 import { reportLines } from "../summary.js";
+import { addLowRankOptions, withLowRankRhs, type LowRankOptions } from "./kronsum-low-rank.js";
 
 interface Options extends CommonOptions<(typeof DENSE_METHODS)[number]> {
   readonly rhs?: string;
@@ -18,19 +19,19 @@ interface Options extends CommonOptions<(typeof DENSE_METHODS)[number]> {
 const MODES_DRAWN = 6;
 
 export function addKronsum(program: Command): void {
-  addCommand(program, {
+  const command = addCommand(program, {
     usage: "kronsum <A...>",
     description: "Solves X ×₁ A₁ + … + X ×_d A_d = B, with one matrix for each mode of X.",
     example: "kronsum Ax.mtx Ay.mtx Az.mtx --rhs load.npy --out x.npy",
-    methods: DENSE_METHODS,
-    arrays: "x",
-    picture: "the solution along each mode, through its centre",
+    methods: [...DENSE_METHODS, ...LOW_RANK_METHODS],
+    arrays: "x, or the cores of a solution of low rank,",
+    picture: "the solution along each mode, through its centre; for low rank, the residual at each step",
   })
     .option("--rhs <B>", "a dense array with a mode for each matrix")
-    .action((words: string[], options: Options) => {
-      if (options.rhs === undefined) throw new InputError("kronsum needs --rhs B");
-      return withDenseRhs(words, options.rhs, options);
-    });
+    .action((words: string[], options: Options & LowRankOptions) =>
+      options.rhs === undefined ? withLowRankRhs(words, options) : withDenseRhs(words, options.rhs, options),
+    );
+  addLowRankOptions(command);
 }
 
 function withDenseRhs(words: readonly string[], rhs: string, options: Options): Promise<void> {

@@ -99,7 +99,7 @@ async function loadSide(words: readonly string[]): Promise<FileMatrix[]> {
   return words.flatMap((word) => loaded.get(word) ?? []);
 }
 
-function plotHistory(method: string, history: readonly Progress[]): string {
+export function plotHistory(method: string, history: readonly Progress[]): string {
   const ranked = history.filter(({ rank }) => rank !== undefined);
   const residuals = logarithmic(
     history.map(({ residual = 0 }) => residual),

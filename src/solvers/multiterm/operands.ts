@@ -67,7 +67,7 @@ export class Operands extends Resource {
   }
 }
 
-function isIdentity(matrix: HostMatrix | undefined): boolean {
+export function isIdentity(matrix: HostMatrix | undefined): boolean {
   let [ones, others] = [0, 0];
   matrix?.forEachEntry((i, j, value) => {
     if (i === j && value === 1) ones++;
