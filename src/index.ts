@@ -36,6 +36,7 @@ export {
   DeviceError,
   DeviceLostError,
   DeviceUnavailableError,
+  DomainError,
   InputError,
   NotPositiveDefiniteError,
   NotStableError,
@@ -82,6 +83,16 @@ export {
   type LowRankKronsumOptions,
   type LowRankKronsumResult,
 } from "./solvers/kronsum/kronsum.js";
+export { applyMatrixFunction, type AppliedFunctionResult } from "./solvers/functions/apply-function.js";
+export {
+  matrixFunction,
+  type DiagonalResult,
+  type MatrixFunctionOptions,
+  type MatrixFunctionResult,
+  type TraceResult,
+} from "./solvers/functions/matrix-function.js";
+export type { FunctionOptions, ScalarFunction } from "./solvers/functions/scalar.js";
+export { updateMatrixFunction, type FunctionUpdateResult } from "./solvers/functions/update-function.js";
 export type { Progress, Report } from "./solvers/monitor.js";
 export { multiterm, type MultitermOptions, type MultitermResult } from "./solvers/multiterm/multiterm.js";
 export type { TimeSteps } from "./solvers/multiterm/cur/evolution.js";

@@ -7,6 +7,7 @@ import { addConvert } from "./commands/convert.js";
 import { addDevices } from "./commands/devices.js";
 import { addEig } from "./commands/eig.js";
 import { addEvolve } from "./commands/evolve.js";
+import { addFunm } from "./commands/funm.js";
 import { addGp } from "./commands/gp.js";
 import { addInfo } from "./commands/info.js";
 import { addKronsum } from "./commands/kronsum.js";
@@ -22,6 +23,7 @@ const COMMANDS = [
   addGp,
   addProjector,
   addEig,
+  addFunm,
   addLyap,
   addSylv,
   addCare,

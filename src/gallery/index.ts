@@ -2,6 +2,7 @@ export { cauchy, logDistance, randomHodlr } from "./dense.js";
 export { diffusion } from "./diffusion.js";
 export { advectionDiffusion, fractionalDiffusion, heat, wave, type EvolutionProblem } from "./evolution.js";
 export { anisotropicDiffusion, newtonPotential, type KronsumEquation } from "./kronsum.js";
+export { anderson, grunwaldLetnikov, markovField } from "./functions.js";
 export { laplacian } from "./laplacian.js";
 export { mirror, mirrorLoad } from "./mirror.js";
 export {

@@ -5,6 +5,7 @@ import { cauchy, logDistance, logDistanceEntries, randomHodlr, type Entries } fr
 import { diffusion } from "./diffusion.js";
 import { advectionDiffusion, fractionalDiffusion, heat, wave, type EvolutionProblem } from "./evolution.js";
 import { anisotropicDiffusion, newtonPotential, type KronsumEquation } from "./kronsum.js";
+import { anderson, grunwaldLetnikov, grunwaldLetnikovEntries, markovField } from "./functions.js";
 import { laplacian } from "./laplacian.js";
 import { mirror, mirrorLoad } from "./mirror.js";
 import {
@@ -54,13 +55,19 @@ function evolution<Options extends { readonly n: number }>(
 }
 
 const PROBLEMS = new Map<string, Problem>([
+  ["anderson", problem(anderson, ["n"], ["shift", "seed"], "tridiagonal, a random diagonal")],
   ["cauchy", problem(cauchy, [], ["n", "variant", "seed"], "1/(x_i - y_j), ill conditioned")],
   ["clement", problem(clement, ["n"], [], "tridiagonal, whole eigenvalues")],
   ["diffusion", problem(diffusion, ["n"], [], "stable, n by n grid points, variable coefficients")],
   ["gapped-banded", problem(gappedBanded, ["n", "gap"], ["bandwidth", "seed"], "no eigenvalue in (-gap, gap)")],
+  [
+    "grunwald-letnikov",
+    problem(grunwaldLetnikov, ["n"], ["order"], "a fractional derivative", grunwaldLetnikovEntries),
+  ],
   ["insulator", problem(insulator, ["n"], ["gap"], "tridiagonal, a gap around 0")],
   ["laplacian", problem(laplacian, ["n"], ["dimensions"], "n grid points per direction")],
   ["log-distance", problem(logDistance, ["n"], [], "log(1 + |x_i - x_j|)", logDistanceEntries)],
+  ["markov-field", problem(markovField, ["n"], ["seed"], "banded, positive definite")],
   ["mirror", problem(mirror, ["n"], [], "A of a deformable mirror, order 6n")],
   ["mirror-load", problem(mirrorLoad, ["n"], [], "its banded right-hand side")],
   ["one-two-one", problem(oneTwoOne, ["n"], [], "tridiag(1, 2, 1)")],

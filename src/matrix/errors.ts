@@ -33,6 +33,11 @@ export class NotStableError extends NumericalError {
   override name = "NotStableError";
 }
 
+/** A matrix has an eigenvalue at which the function that is to be taken of it is not defined. */
+export class DomainError extends NumericalError {
+  override name = "DomainError";
+}
+
 /** The result misses `tol`. If `best` holds device memory, it is the catcher's to dispose. */
 export class ConvergenceError<Result = unknown> extends NumericalError {
   override name = "ConvergenceError";

@@ -7,7 +7,7 @@ import { powerOfTwoNear } from "../../matrix/scalar.js";
 import type { Block } from "../block.js";
 import { fieldOfAll, type Workspace } from "../workspace.js";
 import { cholesky } from "./cholesky.js";
-import { columnNorms } from "./norms.js";
+import { columnNorms, frobeniusNorms } from "./norms.js";
 import { qr, timesThinQ } from "./qr.js";
 import { truncate } from "./reveal.js";
 import { solveTriangular, SUBTRACT } from "./triangular.js";
@@ -63,17 +63,41 @@ export async function orthogonalize(work: Workspace, x: Block, options: Orthogon
   const [scaled] = scratch.zeros([rest], field);
   work.add(units.map((length, j) => ({ source: column(rest, j), target: column(scaled, j), alpha: 1 / length })));
   work.add([{ source: scaled, target: scaled, alpha: 1 / unit }]);
-  let q = await range(scratch, scaled, negligible);
+  let [q] = await ranges(scratch, [scaled], negligible);
 
   if (against.length > 0) {
     const [coefficients] = scratch.products([[q.adjoint, rest]]);
     const again = projectOut(scratch, q, against);
     work.product(again.map((a, k) => ({ a, b: coefficients, c: projections[k], beta: 1 })));
-    q = await range(scratch, q, SURVIVING_LENGTH);
+    [q] = await ranges(scratch, [q], SURVIVING_LENGTH);
   }
   const [vectors] = work.copies([q], field);
   const basis = mass ? await normalize(work, vectors, mass) : { vectors, weighted: vectors };
   return { ...basis, projections, r: work.products([[basis.weighted.adjoint, rest]])[0] };
+}
+
+/** Blocks are brought to this norm, so that the squares of what a projection leaves are within the range of f32. */
+const LIFTED_NORM = 2 ** 20;
+
+/**
+ * The same two passes for many bases in common batches, with three read-backs in all: orthonormal columns for what each
+ * plain block adds to its basis, which has its field. Columns are measured against their block, not one by one.
+ */
+export async function orthogonalizeAll(
+  work: Workspace,
+  blocks: readonly Block[],
+  bases: readonly Block[],
+): Promise<Block[]> {
+  using scratch = work.scope();
+  const norms = await frobeniusNorms(work, blocks);
+  let fresh = scratch.zeros(blocks, fieldOfAll(blocks));
+  work.add(blocks.map((source, k) => ({ source, target: fresh[k], alpha: LIFTED_NORM / powerOfTwoNear(norms[k]) })));
+  for (const tolerance of [LIFTED_NORM * NOISE_ROUNDINGS * work.roundoff, SURVIVING_LENGTH]) {
+    const coefficients = scratch.products(fresh.map((x, k) => [bases[k].adjoint, x]));
+    work.product(fresh.map((c, k) => ({ a: bases[k], b: coefficients[k], c, ...SUBTRACT })));
+    fresh = await ranges(scratch, fresh, tolerance);
+  }
+  return work.copies(fresh);
 }
 
 const column = (x: Block, j: number): Block => x.colRange(j, j + 1);
@@ -87,11 +111,15 @@ function projectOut(work: Workspace, x: Block, against: readonly Basis[]): Block
   });
 }
 
-/** Orthonormal columns that span x, which is destroyed, to the absolute `tolerance`. Only its triangle is pivoted. */
-async function range(work: Workspace, x: Block, tolerance: number): Promise<Block> {
-  const factors = qr(work, [x]);
-  const [{ q }] = await truncate(work, work.copies([factors[0].r]), tolerance);
-  return timesThinQ(work, factors, [q])[0];
+/** Orthonormal columns that span each block, which is destroyed, to the absolute `tolerance`. Only triangles are pivoted. */
+async function ranges(work: Workspace, blocks: readonly Block[], tolerance: number): Promise<Block[]> {
+  const factors = qr(work, blocks);
+  const kept = await truncate(work, work.copies(factors.map(({ r }) => r)), tolerance);
+  return timesThinQ(
+    work,
+    factors,
+    kept.map(({ q }) => q),
+  );
 }
 
 /** Makes orthonormal columns M-orthonormal in place, by Cholesky QR. One pass would leave an error of cond(M) roundings. */

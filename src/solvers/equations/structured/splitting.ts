@@ -32,7 +32,7 @@ export interface SplitEquation {
 type Direction = "in" | "out";
 
 /** A matrix as its diagonal blocks on the next level, plus one piece on each branch of this one. */
-interface Splitting {
+export interface Splitting {
   readonly diagonal: Hierarchical;
   readonly change: Piece[];
 }
@@ -165,7 +165,7 @@ export function plainSplitting(work: Workspace, hierarchy: Hierarchy, a: Hierarc
  * With A₁₂ = UΣVᴴ, A = diag(A₁₁ + UΣUᴴ, A₂₂ + VΣVᴴ) − [U; −V]·Σ·[U; −V]ᴴ (Section 4.4.2): a change of half the rank,
  * and diagonal blocks that stay positive definite.
  */
-async function hermitianSplitting(
+export async function hermitianSplitting(
   work: Workspace,
   forDiagonal: Workspace,
   hierarchy: Hierarchy,

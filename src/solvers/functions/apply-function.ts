@@ -1,0 +1,73 @@
+import { multiply } from "../../dense/product.js";
+import { columns, combine, frobeniusNorm, multiple, sideBySide, subtract } from "../../dense/vectors.js";
+import { Context } from "../../device/context.js";
+import type { OperandInput } from "../../formats/operand.js";
+import type { Operator } from "../../formats/operator/operator.js";
+import { requireConforming } from "../../matrix/checks.js";
+import type { DenseMatrix } from "../../matrix/dense.js";
+import { NumericalError } from "../../matrix/errors.js";
+import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
+import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
+import { action, roundingFloor } from "./action.js";
+import { errorAgainst, openOperand, Problem, restoreUnits } from "./problem.js";
+import { requireFunction, type FunctionOptions, type ScalarFunction } from "./scalar.js";
+
+export interface AppliedFunctionResult {
+  readonly y: DenseMatrix;
+  /**
+   * `residual` estimates ‖Y − f(tA)B‖_F / ‖f(tA)B‖_F. For a random combination b of the columns and a random vector g,
+   * it compares with f(tA)(b + g) − f(tA)g in f64, which comes from two other Krylov spaces.
+   */
+  readonly report: Report;
+}
+
+/**
+ * f(tA)B without forming f(tA), in a polynomial or rational Krylov space for each column. A may be an operator; with
+ * `solveShifted` it takes far fewer steps for roots, log and sign.
+ *
+ * @example const { y } = await applyMatrixFunction(A, "exp", u0, { scale: -0.1 });
+ * @throws DomainError if A has an eigenvalue at which f is not defined.
+ */
+export async function applyMatrixFunction(
+  a: OperandInput | Operator,
+  f: ScalarFunction,
+  b: MatrixInput,
+  options: FunctionOptions = {},
+): Promise<AppliedFunctionResult> {
+  requireFunction(f, options);
+  using operand = openOperand(a, options);
+  const vectors = denseMatrix("B", b);
+  requireConforming(operand.tree, vectors);
+  const context = await Context.open(options, operand.inherited);
+  const monitor = new Monitor(context, "krylov", options.onProgress);
+  using problem = await Problem.open(context, operand, options);
+  const [exact] = await problem.maps(problem.host);
+  const plan = await problem.plan(f, [exact]);
+  const { random } = context.job;
+  const onStep = (): Promise<void> => (monitor.iterations++, monitor.progress("step"));
+
+  return await inRisingPrecision(context, async (work, isLast) => {
+    const [map] = work.backend === problem.host.backend ? [exact] : await problem.maps(work);
+    const { y, dimension } = await action(work, map, plan, vectors, { tol: context.tol / 4, onStep });
+
+    const weights = random.normalMatrix(vectors.cols, 1);
+    const [mixed, image, noise] = [
+      multiply(vectors, weights),
+      multiply(y, weights),
+      random.normalMatrix(vectors.rows, 1),
+    ];
+    const g = multiple(frobeniusNorm(image) / frobeniusNorm(noise), noise);
+    const both = await problem.reference(exact, plan, sideBySide(combine(1, mixed, 1, g), g));
+    const expected = subtract(columns(both.y, 0, 1), columns(both.y, 1));
+    const residual = errorAgainst({ y: expected, norm: both.norm }, image);
+    await monitor.progress("verified", { residual });
+
+    // Rounding errors follow ‖f(A)‖‖B‖, however small the product is.
+    const floor = isLast
+      ? Math.min(1e-3, roundingFloor(work, plan) * Math.max(1, frobeniusNorm(mixed) / both.norm || 0))
+      : 0;
+    const report = monitor.report(work, { residual, floor, rank: dimension });
+    if (!report.converged && !isLast) throw new NumericalError("tol needs a finer precision");
+    return monitor.conclude({ y: restoreUnits(plan, y), report }, "give poles near the singularities of the function");
+  });
+}

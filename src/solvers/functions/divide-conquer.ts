@@ -1,0 +1,178 @@
+/**
+ * Divide and conquer (Cortinovis, Kressner and Massei, 2022, Algorithm 2): g(A) is g of the leaves plus a Krylov update
+ * on each branch. An update depends on A alone, so all branches of a level run in the same batches, and the sum is
+ * formed once, or never if only its diagonal is wanted.
+ */
+import type { Block } from "../../device/block.js";
+import { largest } from "../../device/linalg/halving.js";
+import type { Workspace } from "../../device/workspace.js";
+import { blockTolerance, type Assembly } from "../../formats/format.js";
+import { assemble } from "../../formats/hodlr/assemble.js";
+import { adjointOf, type HodlrBlocks } from "../../formats/hodlr/blocks.js";
+import type { HssBlocks } from "../../formats/hss/blocks.js";
+import { hssFromHodlr } from "../../formats/hss/conversion.js";
+import { DenseMatrix } from "../../matrix/dense.js";
+import { commonField } from "../../matrix/scalar.js";
+import { atRows } from "../../tree/block-tree.js";
+import { toCallerOrder, toTreeOrder } from "../../tree/ordering.js";
+import { hermitianSplitting, plainSplitting, type Splitting } from "../equations/structured/splitting.js";
+import { HIERARCHIES } from "../equations/structured/hierarchy.js";
+import { addPiecesTimes, pieceOf, type Piece } from "../equations/structured/pieces.js";
+import type { Monitor } from "../monitor.js";
+import { lagOf } from "./converge.js";
+import { denseFunctions } from "./dense.js";
+import { blocksMap } from "./maps.js";
+import { keepsHermitian, type Plan } from "./plan.js";
+import { hasCut } from "./scalar.js";
+import { krylovUpdates, SingularBlockError } from "./update.js";
+
+/** g(A) before its terms are added up. */
+export interface UpdateSum extends Omit<Assembly, "tolerance"> {
+  /** In the order of the tree's leaves. */
+  readonly leaves: readonly Block[];
+  /** The updates, level by level. */
+  readonly levels: readonly (readonly Piece[])[];
+}
+
+export interface DivideRequest {
+  /** The Frobenius norm of the error that each update may have. */
+  readonly tolerance: number;
+  /** Whether to move the eigenvalues of the diagonal blocks, after one has met a singularity. */
+  readonly tilted: boolean;
+}
+
+const { hodlr: hierarchy } = HIERARCHIES;
+
+export async function divideAndConquer(
+  work: Workspace,
+  monitor: Monitor,
+  plan: Plan,
+  a: HodlrBlocks,
+  { tolerance, tilted }: DivideRequest,
+): Promise<UpdateSum> {
+  using scratch = work.scope();
+  const { tree } = a;
+  const depth = tree.levels.length - 1;
+  const split = (whole: HodlrBlocks, level: number): Splitting | Promise<Splitting> => {
+    // The split of half the rank only raises the eigenvalues, which keeps them clear of a cut along the negative axis.
+    if (a.hermitian && hasCut(plan.f)) return hermitianSplitting(scratch, scratch, hierarchy, whole, level);
+    return tilted ? tiltedSplitting(scratch, whole, level) : plainSplitting(scratch, hierarchy, whole, level);
+  };
+  const splittings: { diagonal: HodlrBlocks; change: Piece[] }[] = [];
+  let current = a;
+  for (let level = 0; level < depth; level++) {
+    const { diagonal, change } = await split(current, level);
+    current = diagonal as HodlrBlocks;
+    splittings.push({ diagonal: current, change });
+  }
+
+  const leaves = (
+    await denseFunctions(
+      work,
+      plan,
+      tree.leaves.map(({ id }) => current.leaves[id]),
+    )
+  ).map((leaf) => {
+    if (!leaf) throw new SingularBlockError(plan);
+    return leaf;
+  });
+  const levels: Piece[][] = [];
+  const expectedIterations = monitor.iterations + depth;
+  let firstCheck: number | undefined;
+  for (const { diagonal, change } of splittings.reverse()) {
+    using map = blocksMap(work, diagonal, tolerance);
+    using adjoint = plan.hermitian ? undefined : blocksMap(work, adjointOf(diagonal), tolerance);
+    // The errors of all nodes add up in the Frobenius norm, so those of very small nodes must be smaller.
+    const share = Math.min(1, Math.sqrt(largest(change, ({ node }) => node.rows) / 128));
+    const { pieces, steps } = await krylovUpdates(work, [map, adjoint], plan, change, {
+      tolerance: share * tolerance,
+      firstCheck,
+    });
+    levels.push(pieces);
+    // A level needs about as many steps as the one below, and earlier checks would be wasted.
+    firstCheck = Math.max(lagOf(plan.poles), steps[steps.length >> 1] - lagOf(plan.poles));
+    monitor.iterations++;
+    await monitor.progress("level", { expectedIterations, rank: largest(pieces, ({ core }) => core.rows) });
+  }
+  return { tree, field: commonField(a.field, plan.field), hermitian: keepsHermitian(plan), leaves, levels };
+}
+
+/**
+ * With the plain change BJCᴴ, whose C is block diagonal, A = (A_D + θCCᴴ) + (BJ − θC)Cᴴ for a random θ. An eigenvector
+ * of a diagonal block that C does not see is one of A, so every other eigenvalue moves.
+ */
+async function tiltedSplitting(work: Workspace, a: HodlrBlocks, level: number): Promise<Splitting> {
+  const { diagonal, change } = plainSplitting(work, hierarchy, a, level);
+  const theta = (1 + work.job.random.uniform()) / 3;
+  const identities = work.identities(
+    change.map(({ core }) => core),
+    a.field,
+  );
+  const weights = work.copies(identities, undefined, theta);
+  const added = change.flatMap(({ node, right }, k) =>
+    (node.children ?? []).map((child) =>
+      pieceOf(child, weights[k], [right.rowRange(child.row - node.row, child.row - node.row + child.rows)]),
+    ),
+  );
+  const moved = await hierarchy.plus(work, diagonal, [added], 1, { ...a, tolerance: blockTolerance(work, a.tree, 0) });
+  const lefts = work.products(change.map(({ left, core }) => [left, core]));
+  work.add(change.map(({ right }, k) => ({ source: right, target: lefts[k], alpha: -theta, beta: 1 })));
+  return {
+    diagonal: moved,
+    change: change.map(({ node, right }, k) => pieceOf(node, identities[k], [lefts[k], right])),
+  };
+}
+
+/** The sum in HSS form, to the absolute `tolerance`. */
+export async function hssOf(
+  work: Workspace,
+  { leaves, levels, ...shape }: UpdateSum,
+  tolerance: number,
+): Promise<HssBlocks> {
+  using scratch = work.scope();
+  const terms = [
+    ...shape.tree.leaves.map(({ id }, k) => ({ leaf: id, weight: 1, block: leaves[k] })),
+    ...levels.flat().map(({ node: { id }, ...factors }) => ({ row: id, col: id, weight: 1, ...factors })),
+  ];
+  const share = blockTolerance(work, shape.tree, tolerance);
+  return await hssFromHodlr(work, await assemble(scratch, terms, { ...shape, tolerance: share }), share);
+}
+
+/** The diagonal of the sum, added up in f64, in the caller's order. */
+export async function diagonalOfSum(work: Workspace, { tree, field, leaves, levels }: UpdateSum): Promise<DenseMatrix> {
+  const sum = DenseMatrix.zeros(tree.rows, 1, field);
+  (await work.download(leaves.map((leaf) => leaf.diagonal))).forEach(({ real, imag }, k) => {
+    sum.real.set(real, tree.leaves[k].row);
+    if (imag) sum.imag?.set(imag, tree.leaves[k].row);
+  });
+  for (const pieces of levels) {
+    using scratch = work.scope();
+    const factors = await work.download([
+      ...scratch.products(pieces.map(({ left, core }) => [left, core])),
+      ...pieces.map(({ right }) => right),
+    ]);
+    pieces.forEach(({ node: { row, rows } }, k) => {
+      const [x, y] = [factors[k], factors[pieces.length + k]];
+      for (let at = 0; at < x.real.length; at++) {
+        const [xIm, yIm] = [x.imag?.[at] ?? 0, y.imag?.[at] ?? 0];
+        sum.real[row + (at % rows)] += x.real[at] * y.real[at] + xIm * yIm;
+        if (sum.imag) sum.imag[row + (at % rows)] += xIm * y.real[at] - x.real[at] * yIm;
+      }
+    });
+  }
+  return toCallerOrder(tree.rowTree, sum);
+}
+
+/** The sum times vectors on the host. */
+export async function sumTimes(
+  work: Workspace,
+  { tree, field, leaves, levels }: UpdateSum,
+  vectors: DenseMatrix,
+): Promise<DenseMatrix> {
+  using scratch = work.scope();
+  const [x] = scratch.upload([{ source: toTreeOrder(tree.rowTree, vectors) }]);
+  const y = scratch.zero(x.rows, x.cols, field);
+  work.product(tree.leaves.map((leaf, k) => ({ a: leaves[k], b: atRows(x, leaf), c: atRows(y, leaf) })));
+  for (const pieces of levels) addPiecesTimes(work, pieces, x, y, false);
+  return toCallerOrder(tree.rowTree, (await work.download([y]))[0]);
+}

@@ -1,0 +1,227 @@
+import { columns, frobeniusNorm, sideBySide } from "../../dense/vectors.js";
+import { Context } from "../../device/context.js";
+import type { Workspace } from "../../device/workspace.js";
+import { traceOf } from "../../formats/entries.js";
+import { requireSquareBlocks } from "../../formats/factor.js";
+import { Hss } from "../../formats/hss/hss.js";
+import type { OperandInput } from "../../formats/operand.js";
+import { isOperator } from "../../formats/operator/operator.js";
+import { withLowRankTree } from "../../formats/sparse/ordering/clustering.js";
+import { store } from "../../formats/stored.js";
+import type { BandedMatrix } from "../../matrix/banded.js";
+import { requireInteger, requireOneOf } from "../../matrix/checks.js";
+import { DenseMatrix } from "../../matrix/dense.js";
+import { InputError, NumericalError } from "../../matrix/errors.js";
+import { imagOf, modulus, realOf, type Scalar } from "../../matrix/scalar.js";
+import type { TreeOptions } from "../../tree/block-tree.js";
+import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
+import { roundingFloor } from "./action.js";
+import { hostEntries, METHODS, type Outcome } from "./methods.js";
+import { keepsHermitian, type Plan } from "./plan.js";
+import { errorAgainst, openOperand, PROBES, Problem, restoreUnits, type Reference } from "./problem.js";
+import { overflow, requireFunction, type FunctionOptions, type ScalarFunction } from "./scalar.js";
+import { bandOf } from "./splitting.js";
+import { SingularBlockError } from "./update.js";
+
+export const FUNCTION_METHODS = ["auto", "divide-conquer", "splitting", "dense"] as const;
+
+type Method = keyof typeof METHODS;
+
+export interface MatrixFunctionOptions extends FunctionOptions, Omit<TreeOptions, "colTree"> {
+  /** `"auto"`, the default, picks the fastest that meets `tol`. A named method runs that method and no other. */
+  readonly method?: (typeof FUNCTION_METHODS)[number];
+  /** Leaves out the matrix, and the work of putting it together. */
+  readonly only?: "diagonal" | "trace";
+  /** For `"splitting"`: a fixed, even order of the blocks. By default they adapt to `tol`. */
+  readonly blockSize?: number;
+}
+
+export interface TraceResult {
+  readonly trace: Scalar;
+  /**
+   * `residual` estimates ‖F − f(tA)‖_F / ‖f(tA)‖_F, from random probes whose products with f(tA) come from a Krylov
+   * method in f64. With `only`, F is the sum whose diagonal was taken.
+   */
+  readonly report: Report;
+}
+
+export interface DiagonalResult extends TraceResult {
+  /** One column. */
+  readonly diagonal: DenseMatrix;
+}
+
+export interface MatrixFunctionResult<Matrix = Hss> extends DiagonalResult {
+  readonly matrix: Matrix;
+}
+
+type AnyResult = TraceResult & Partial<MatrixFunctionResult<Hss | BandedMatrix | DenseMatrix>>;
+
+/** Up to this order `"auto"` starts with the dense method, and up to the next it ends with it if all else fails. */
+const DENSE_ORDER = 256;
+const DENSE_RESCUE_ORDER = 2048;
+
+/** Splitting wins while the bandwidth times the norm, which the degree of a polynomial follows, is below this. */
+const SPLITTING_REACH = 32;
+
+/** The shares of `tol` of a first try and of a second. */
+const FIRST_SHARE = 1 / 2;
+const SECOND_SHARE = 1 / 100;
+
+/**
+ * f(tA) of a banded, sparse, dense, HODLR or HSS matrix, or only its diagonal or trace. The matrix comes in HSS form,
+ * except that `"splitting"` gives a banded one and `"dense"` a dense one.
+ *
+ * @example const { diagonal } = await matrixFunction(adjacency, "exp", { only: "diagonal" });
+ * @throws DomainError if A has an eigenvalue at which f is not defined.
+ */
+export function matrixFunction(
+  a: OperandInput,
+  f: ScalarFunction,
+  options: MatrixFunctionOptions & { readonly only: "trace" },
+): Promise<TraceResult>;
+export function matrixFunction(
+  a: OperandInput,
+  f: ScalarFunction,
+  options: MatrixFunctionOptions & { readonly only: "diagonal" },
+): Promise<DiagonalResult>;
+export function matrixFunction(
+  a: OperandInput,
+  f: ScalarFunction,
+  options: MatrixFunctionOptions & { readonly only?: undefined; readonly method: "splitting" },
+): Promise<MatrixFunctionResult<BandedMatrix>>;
+export function matrixFunction(
+  a: OperandInput,
+  f: ScalarFunction,
+  options: MatrixFunctionOptions & { readonly only?: undefined; readonly method: "dense" },
+): Promise<MatrixFunctionResult<DenseMatrix>>;
+export function matrixFunction(
+  a: OperandInput,
+  f: ScalarFunction,
+  options?: MatrixFunctionOptions & { readonly only?: undefined; readonly method?: "auto" | "divide-conquer" },
+): Promise<MatrixFunctionResult>;
+export function matrixFunction(
+  a: OperandInput,
+  f: ScalarFunction,
+  options?: MatrixFunctionOptions,
+): Promise<TraceResult & Partial<MatrixFunctionResult<Hss | BandedMatrix | DenseMatrix>>>;
+export async function matrixFunction(
+  a: OperandInput,
+  f: ScalarFunction,
+  options: MatrixFunctionOptions = {},
+): Promise<AnyResult> {
+  requireFunction(f, options);
+  const { method = "auto", only, blockSize } = options;
+  requireChoices(a, options);
+  using operand = openOperand(a, method === "splitting" ? options : { ...options, ...withLowRankTree([a], options) });
+  requireSquareBlocks(operand.tree);
+  const context = await Context.open(options, operand.inherited);
+  const monitor = new Monitor(context, method, options.onProgress);
+  using problem = await Problem.open(context, operand, options);
+  const n = operand.tree.rows;
+
+  const [map] = await problem.maps(problem.host);
+  const plan = await problem.plan(f, [map]);
+  const methods = method === "auto" ? await choose(problem, plan, only !== undefined) : [method];
+  // The last probe is a unit vector, whose image holds an entry of the diagonal.
+  const sample = Math.floor(n * context.job.random.uniform());
+  const unitVector = DenseMatrix.fromFunction(n, only ? 1 : 0, (i) => Number(i === sample));
+  const probes = sideBySide(context.job.random.normalMatrix(n, PROBES), unitVector);
+  const reference = await problem.reference(map, plan, probes, methods.includes("dense") ? n + 1 : undefined);
+  problem.releaseMaps();
+  await monitor.progress("surveyed");
+  const meanSize = reference.norm / frobeniusNorm(probes);
+  const form = only ? "none" : method === "auto" ? "hss" : "own";
+  const attempts = methods.flatMap((name) => {
+    const shares = name === "dense" || blockSize ? [FIRST_SHARE] : [FIRST_SHARE, SECOND_SHARE];
+    return shares.map((share) => ({ name, tolerance: share * context.tol * meanSize, tilted: share === SECOND_SHARE }));
+  });
+
+  return await inRisingPrecision(context, async (work, isLast) => {
+    const floor = isLast ? Math.min(1e-3, roundingFloor(work, plan) / Math.min(1, Math.sqrt(n) * meanSize)) : 0;
+    for (let k = 0; ; k++) {
+      using memory = work.scope();
+      const { name, tolerance, tilted } = attempts[k];
+      const isFinal = k === attempts.length - 1;
+      monitor.method = name;
+      let outcome: Outcome;
+      try {
+        // exp has no singularity, and a tilt would only cost it accuracy.
+        outcome = await METHODS[name](memory, {
+          problem,
+          monitor,
+          plan,
+          tolerance,
+          form,
+          tilted: tilted && f !== "exp",
+          blockSize,
+        });
+      } catch (error) {
+        if (isFinal || !(error instanceof (method === "auto" ? NumericalError : SingularBlockError))) throw error;
+        continue;
+      }
+      const residual = await residualOf(outcome, reference, sample, meanSize);
+      await monitor.progress("verified", { residual });
+      const report = monitor.report(work, { residual, floor, rank: outcome.rank });
+      if (!report.converged && !isFinal) continue;
+      if (!report.converged && !isLast) throw new NumericalError("tol needs a finer precision");
+      const advice = blockSize
+        ? "take a larger blockSize, or leave it out"
+        : "the function may be nearly singular on a diagonal block: try other poles, another leafSize, or the dense method";
+      return monitor.conclude({ ...publish(context, memory, plan, outcome, only), report }, advice);
+    }
+  });
+}
+
+function requireChoices(a: OperandInput, { method = "auto", only, blockSize }: MatrixFunctionOptions): void {
+  requireOneOf("method", method, FUNCTION_METHODS);
+  if (only !== undefined) requireOneOf("only", only, ["diagonal", "trace"]);
+  if (isOperator(a) && !("stored" in a)) {
+    throw new InputError("matrixFunction needs the entries of the matrix; applyMatrixFunction takes an operator");
+  }
+  if (blockSize === undefined) return;
+  requireInteger("blockSize", blockSize, 2);
+  if (blockSize % 2 !== 0) throw new InputError(`blockSize must be even, not ${blockSize}`);
+  if (method !== "splitting") throw new InputError('blockSize belongs to the method "splitting"');
+}
+
+async function choose(problem: Problem, { f, poles, tau }: Plan, diagonalOnly: boolean): Promise<Method[]> {
+  const n = problem.operand.tree.rows;
+  if (n <= DENSE_ORDER) return ["dense"];
+  const entries =
+    diagonalOnly && typeof f === "string" && poles.every((pole) => pole === Infinity)
+      ? await hostEntries(problem)
+      : undefined;
+  const splits = entries && bandOf(entries) * Math.max(1, tau) <= SPLITTING_REACH;
+  return [
+    ...(splits ? (["splitting"] as const) : []),
+    "divide-conquer",
+    ...(n <= DENSE_RESCUE_ORDER ? (["dense"] as const) : []),
+  ];
+}
+
+async function residualOf(outcome: Outcome, reference: Reference, sample: number, meanSize: number): Promise<number> {
+  const overall = errorAgainst(reference, await outcome.times(reference.x));
+  if (reference.x.cols === PROBES) return overall;
+  const [got, want] = [outcome.diagonal.get(sample), columns(reference.y, PROBES).get(sample)];
+  const error = Math.hypot(realOf(got) - realOf(want), imagOf(got) - imagOf(want));
+  return Math.max(overall, error && error / (meanSize * Math.sqrt(reference.x.rows)));
+}
+
+function publish(
+  context: Context,
+  memory: Workspace,
+  plan: Plan,
+  { matrix, diagonal: entries }: Outcome,
+  only: MatrixFunctionOptions["only"],
+): Omit<AnyResult, "report"> {
+  const hermitian = keepsHermitian(plan);
+  if (hermitian) entries.imag?.fill(0);
+  const diagonal = restoreUnits(plan, entries);
+  const trace = traceOf(diagonal, hermitian);
+  if (modulus(trace) === Infinity) throw overflow(plan.f, "its trace exceeds 1.8e308");
+  if (only || !matrix) return only === "trace" ? { trace } : { diagonal, trace };
+  if ("real" in matrix) return { matrix: restoreUnits(plan, matrix), diagonal, trace };
+  const scale = Math.max(matrix.scale * plan.unit, Number.MIN_VALUE);
+  if (scale * matrix.norm === Infinity) throw overflow(plan.f);
+  return { matrix: new Hss(store(context, memory, { ...matrix, scale })), diagonal, trace };
+}

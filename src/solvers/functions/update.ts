@@ -1,0 +1,177 @@
+/**
+ * The Krylov update (Cortinovis, Kressner and Massei, 2022, Algorithm 1): g(A + R) − g(A) ≈ UXVᴴ for R = BJCᴴ, where U
+ * spans a Krylov space of A from B and V one of Aᴴ from C. X is the top right block of
+ *
+ *     g([UᴴAU, UᴴRV; 0, Vᴴ(A + R)V]),
+ *
+ * and for Hermitian data, where V is U, it is g(Uᴴ(A + R)U) − g(UᴴAU). Here A is block diagonal and R is a piece on each
+ * block, so that one call updates all nodes of a level. The projected problems are solved in f64.
+ */
+import type { Block } from "../../device/block.js";
+import { hostWorkspace } from "../../device/context.js";
+import { truncate } from "../../device/linalg/reveal.js";
+import { chainProducts, joinGrids } from "../../device/linalg/stack.js";
+import { transferBlocks } from "../../device/transfer.js";
+import { fieldOfAll, type Workspace } from "../../device/workspace.js";
+import { NumericalError } from "../../matrix/errors.js";
+import { inGroups, pieceOf, type Piece } from "../equations/structured/pieces.js";
+import { roundingFloor } from "./action.js";
+import { converge, type Schedule, type Settled } from "./converge.js";
+import { denseFunctions, downloadPresent } from "./dense.js";
+import type { Results } from "./iterations.js";
+import type { LinearMap } from "./maps.js";
+import { keepsHermitian, type Plan } from "./plan.js";
+import { nameOf } from "./scalar.js";
+import { KrylovSpaces } from "./spaces.js";
+
+export interface UpdateRequest extends Pick<Schedule, "firstCheck"> {
+  /** The Frobenius norm of the error that each update may have. */
+  readonly tolerance: number;
+  readonly onStep?: () => Promise<void>;
+}
+
+/** The function is not defined on a diagonal block or a projection, which says nothing about the whole matrix. */
+export class SingularBlockError extends NumericalError {
+  constructor({ f }: Plan) {
+    super(`a diagonal block or a projection has an eigenvalue at which ${nameOf(f)} is not defined`);
+  }
+}
+
+/** The change between two checks measures the error of the earlier one; the later one's is smaller by far. */
+const CHANGE_PER_ERROR = 4;
+
+/** `maps` are A and, unless the plan is Hermitian, Aᴴ. The results come in any order. */
+export async function krylovUpdates(
+  work: Workspace,
+  [map, adjoint]: readonly [LinearMap, LinearMap?],
+  plan: Plan,
+  changes: readonly Piece[],
+  { tolerance, firstCheck, onStep }: UpdateRequest,
+): Promise<{ pieces: Piece[]; steps: number[] }> {
+  const startsOf = (side: "left" | "right"): { row: number; block: Block }[] =>
+    changes.map((change) => ({ row: change.node.row, block: change[side] }));
+  using lefts = await KrylovSpaces.start(work, map, startsOf("left"));
+  using rights = adjoint && (await KrylovSpaces.start(work, adjoint, startsOf("right")));
+  const [pieces, steps]: [Piece[], number[]] = [[], []];
+  const goal = Math.max(CHANGE_PER_ERROR * tolerance, 16 * work.roundoff);
+  await converge(
+    rights ? [lefts, rights] : [lefts],
+    { poles: plan.poles, steps: plan.steps, firstCheck },
+    {
+      onStep,
+      limits: () => ({ goal, noise: roundingFloor(work, plan) }),
+      async evaluate() {
+        using host = await hostWorkspace(work);
+        const open = lefts.open.map((k) => changes[k]);
+        return await downloadPresent(
+          host,
+          await (rights
+            ? generalCores(work, host, plan, [lefts, rights], open)
+            : hermitianCores(work, host, plan, lefts, open)),
+        );
+      },
+      async finish(settled) {
+        const sides = await compress(work, plan, settled, [lefts, rights ?? lefts], tolerance / 2);
+        settled.forEach(({ k, steps: count }, at) => {
+          pieces.push(pieceOf(changes[k].node, sides[at].core, sides[at].factors));
+          steps.push(count);
+        });
+      },
+    },
+  );
+  return { pieces, steps };
+}
+
+/** UᴴRV for each open space. */
+function projectedChanges(
+  work: Workspace,
+  lefts: KrylovSpaces,
+  rights: KrylovSpaces,
+  changes: readonly Piece[],
+): Block[] {
+  const tails = work.products(changes.map(({ right }, at) => [right.adjoint, rights.vectors(rights.open[at])]));
+  return chainProducts(
+    work,
+    changes.map(({ left, core }, at) => [lefts.vectors(lefts.open[at]).adjoint, left, core, tails[at]]),
+  );
+}
+
+async function hermitianCores(
+  work: Workspace,
+  host: Workspace,
+  plan: Plan,
+  spaces: KrylovSpaces,
+  changes: readonly Piece[],
+): Promise<Results> {
+  using scratch = work.scope();
+  const before = await spaces.projected(scratch);
+  const after = scratch.copies(before);
+  work.add(
+    projectedChanges(scratch, spaces, spaces, changes).map((source, k) => ({ source, target: after[k], beta: 1 })),
+  );
+  const both = [...before, ...after];
+  const symmetric = scratch.copies(both);
+  work.add(both.map((h, k) => ({ source: h.adjoint, target: symmetric[k], alpha: 0.5, beta: 0.5 })));
+  const values = await denseFunctions(host, plan, await transferBlocks(work, symmetric, host));
+  const differences = before.map((_, k) => {
+    const [source, target] = [values[k], values[before.length + k]];
+    return source && target && { source, target, alpha: -1, beta: 1 };
+  });
+  host.add(differences.filter((task) => task !== undefined));
+  return differences.map((task) => task?.target);
+}
+
+async function generalCores(
+  work: Workspace,
+  host: Workspace,
+  plan: Plan,
+  [lefts, rights]: readonly KrylovSpaces[],
+  changes: readonly Piece[],
+): Promise<Results> {
+  using scratch = work.scope();
+  const [upper, lower] = [await lefts.projected(scratch), await rights.projected(scratch)];
+  const [couplings, changed] = [lefts, rights].map((side) => projectedChanges(scratch, side, rights, changes));
+  work.add(lower.map((h, k) => ({ source: h.adjoint, target: changed[k], beta: 1 })));
+  const grids = upper.map((h, k) => [
+    [h, couplings[k]],
+    [undefined, changed[k]],
+  ]);
+  const values = await denseFunctions(
+    host,
+    plan,
+    await transferBlocks(work, joinGrids(scratch, grids, fieldOfAll(couplings)), host),
+  );
+  return values.map((value, k) => value?.block(0, upper[k].cols, upper[k].rows, lower[k].cols));
+}
+
+/** UXVᴴ at the numerical rank of X. */
+async function compress(
+  work: Workspace,
+  plan: Plan,
+  settled: readonly Settled[],
+  sides: readonly KrylovSpaces[],
+  tolerance: number,
+): Promise<{ core: Block; factors: Block[] }[]> {
+  using scratch = work.scope();
+  using host = await hostWorkspace(work);
+  const sources = settled.map(({ value }) => {
+    if (!value) throw new SingularBlockError(plan);
+    return { source: value };
+  });
+  const kept = await truncate(host, host.upload(sources), Math.max(tolerance, 4 * work.roundoff));
+  const hermitian = keepsHermitian(plan);
+  const middles = hermitian
+    ? host.products(kept.map(({ q, r }) => [r, q]))
+    : host.identities(
+        kept.map(({ q }) => ({ rows: q.cols, cols: q.cols })),
+        sources[0].source.field,
+      );
+  const small = kept.map(({ q, r }, k) => (hermitian ? [middles[k], q] : [middles[k], q, r.adjoint]));
+  const moved = await transferBlocks(host, small.flat(), scratch);
+  const groups = inGroups(small, () => moved);
+  const cores = work.copies(groups.map(([core]) => core));
+  const pairs = groups.map(([, ...tops], at) =>
+    tops.map((top, side) => [sides[side].vectors(settled[at].k), top] as const),
+  );
+  return inGroups(pairs, (all) => work.products(all)).map((factors, at) => ({ core: cores[at], factors }));
+}
