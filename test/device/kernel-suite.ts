@@ -6,6 +6,7 @@ import { cholesky } from "../../src/device/linalg/cholesky.js";
 import { FourierPlan } from "../../src/device/linalg/fft.js";
 import { hermitianEigenpairs, svd } from "../../src/device/linalg/jacobi.js";
 import { lu, solveLu } from "../../src/device/linalg/lu.js";
+import { divideBySums, permuteModes } from "../../src/device/linalg/modes.js";
 import { columnNorms } from "../../src/device/linalg/norms.js";
 import { applyQ, applyQAdjoint, qr, timesThinQ } from "../../src/device/linalg/qr.js";
 import { truncate } from "../../src/device/linalg/reveal.js";
@@ -357,6 +358,53 @@ export function kernelSuite(getBackend) {
         ).toBeLessThanOrEqual(bound);
       }
     });
+  });
+
+  run("permutations of modes, between blocks of any shapes", async (work) => {
+    for (const [sizes, order, sourceRows, targetRows, field] of [
+      [[3, 4, 5, 2], [1, 3, 2, 0], 6, 8, "complex"],
+      [[1, 7], [1, 0], 1, 7, "real"],
+      [[45, 11, 37], [2, 0, 1], 45, 37, "real"],
+    ]) {
+      const count = sizes.reduce((product, n) => product * n);
+      const x = ref.tabulate(sourceRows, count / sourceRows, field === "complex", (i, j) =>
+        field === "complex" ? { re: i + j * sourceRows, im: -j } : i + j * sourceRows,
+      );
+      const target = viewOf(work, ref.randomMatrix(targetRows, count / targetRows, field), "plain");
+      permuteModes(work, viewOf(work, x, "plain").block, sizes, order, target.block);
+      const want = ref.tabulate(targetRows, count / targetRows, x.imag, (i, j) => {
+        let [rest, at] = [i + j * targetRows, 0];
+        for (const mode of order) {
+          at += (rest % sizes[mode]) * sizes.slice(0, mode).reduce((product, n) => product * n, 1);
+          rest = Math.floor(rest / sizes[mode]);
+        }
+        return ref.entry(x, at % sourceRows, Math.floor(at / sourceRows));
+      });
+      await expectUpdated(work, [{ target, want, magnitude: 0 }], 0);
+    }
+  });
+
+  run("divisions by sums of terms, with zero for a zero sum", async (work, roundoff) => {
+    for (const [ofX, ofTerms] of [
+      ["real", "real"],
+      ["complex", "real"],
+      ["complex", "complex"],
+    ]) {
+      const im = ofTerms === "complex" ? 1 / 32 : 0;
+      const terms = [130, 7].map((n) =>
+        ref.tabulate(n, 1, im !== 0, (i) => (im ? { re: i / 128, im: i * im } : i / 128)),
+      );
+      const x = ref.randomMatrix(130, 140, ofX);
+      const target = viewOf(work, x, "plain");
+      const [rowTerms, colTerms] = upload(work, terms);
+      divideBySums(work, [{ x: target.block, rowTerms, colTerms, shift: -1 / 16 }]);
+      const want = DenseMatrix.fromFunction(130, 140, (i, j) => {
+        const [c, d] = [(i + (j % 7)) / 128 - 1 / 16, (i + (j % 7)) * im];
+        const [a, b, square] = [x.real[i + 130 * j], x.imag?.[i + 130 * j] ?? 0, c * c + d * d || Infinity];
+        return x.imag ? { re: (a * c + b * d) / square, im: (b * c - a * d) / square } : (a * c) / square;
+      });
+      await expectUpdated(work, [{ target, want, magnitude: ref.norm(want) }], 8 * roundoff);
+    }
   });
 
   run("Fourier transforms of any length, with scalings", async (work, roundoff) => {

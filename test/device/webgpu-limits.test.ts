@@ -2,6 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { svd } from "../../src/device/linalg/jacobi.js";
 import { lu, solveLu } from "../../src/device/linalg/lu.js";
+import { divideBySums, permuteModes } from "../../src/device/linalg/modes.js";
 import { columnNorms } from "../../src/device/linalg/norms.js";
 import { qr, timesThinQ } from "../../src/device/linalg/qr.js";
 import { truncate } from "../../src/device/linalg/reveal.js";
@@ -114,6 +115,21 @@ describeOn("fastest", "matrices larger than a buffer", (adapter) => {
       work.add([{ target: c.diagonal, beta: 1 }]);
       const want = ref.plus(ref.multiply(x, y), ref.identity(150, 170));
       expect(ref.relativeError((await work.download([c]))[0], want)).toBeLessThan(16 * work.roundoff);
+    });
+
+    test("permutations of modes and divisions by sums", async () => {
+      using work = workspaceOn(backend());
+      const x = ref.randomMatrix(150, 130, field);
+      const [down, across] = [130, 7].map((n) => ref.tabulate(n, 1, false, (i) => (i + 1) / 256));
+      const [rowTerms, colTerms] = upload(work, down, across);
+      const y = work.zero(130, 150, field);
+      permuteModes(work, upload(work, x)[0], [150, 130], [1, 0], y);
+      divideBySums(work, [{ x: y, rowTerms, colTerms, shift: 0 }]);
+      const want = ref.tabulate(130, 150, x.imag, (i, j) => {
+        const [{ re, im }, sum] = [ref.entry(x, j, i), down.real[i] + across.real[j % 7]];
+        return { re: re / sum, im: im / sum };
+      });
+      expect(ref.relativeError((await work.download([y]))[0], want)).toBeLessThan(16 * work.roundoff);
     });
 
     test("LU, substitution, QR and norms", async () => {
