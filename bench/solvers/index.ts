@@ -3,6 +3,7 @@ import type { Benchmark } from "../row.js";
 import { EIGH } from "./eigh.js";
 import { EVOLVE } from "./evolve.js";
 import { GAUSSIAN_PROCESS } from "./gaussian-process.js";
+import { KRONSUM_DENSE } from "./kronsum-dense.js";
 import { LYAPUNOV } from "./lyapunov.js";
 import { MULTITERM } from "./multiterm.js";
 import { benchmarkOf } from "./problem.js";
@@ -24,4 +25,5 @@ export const SOLVERS: readonly Benchmark[] = [
   ...SYLVESTER,
   ...MULTITERM,
   ...EVOLVE,
+  ...KRONSUM_DENSE,
 ].map(benchmarkOf);

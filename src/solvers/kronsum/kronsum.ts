@@ -19,7 +19,7 @@ const LOW_RANK_ONLY = ["terms", "maxRank", "maxIterations", "exponentials"] as c
  * @example const { x, report } = await kronsum([A1, A2, A3], B);
  */
 export function kronsum(
-  coefficients: readonly OperandInput[],
+  coefficients: readonly (OperandInput | Operator)[],
   rhs: DenseTensor | MatrixInput,
   options?: KronsumOptions,
 ): Promise<KronsumResult>;
@@ -59,5 +59,5 @@ export async function kronsum(
   if (misplaced) {
     throw new InputError(`${misplaced} needs a right-hand side of low rank: such a tensor, or vectors and a format`);
   }
-  return await solveDense(coefficients as readonly OperandInput[], rhs as MatrixInput, options as KronsumOptions);
+  return await solveDense(coefficients, rhs as MatrixInput, options as KronsumOptions);
 }

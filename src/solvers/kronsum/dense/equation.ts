@@ -2,11 +2,13 @@
 import { multiply } from "../../../dense/product.js";
 import type { Context } from "../../../device/context.js";
 import { Resource } from "../../../device/disposal.js";
+import { HierarchicalMatrix } from "../../../formats/hierarchical-matrix.js";
 import { Operand, type OperandInput } from "../../../formats/operand.js";
+import { isOperator, type Operator } from "../../../formats/operator/operator.js";
 import { requireOptions, requireSquare } from "../../../matrix/checks.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
 import { InputError } from "../../../matrix/errors.js";
-import { allFinite, denseMatrix, type MatrixInput } from "../../../matrix/input.js";
+import { allFinite, denseMatrix, hostMatrix, type MatrixInput } from "../../../matrix/input.js";
 import { commonField, type Field } from "../../../matrix/scalar.js";
 import { countEntries, DenseTensor, describeModes } from "../../../matrix/tensor.js";
 import type { TreeOptions } from "../../../tree/block-tree.js";
@@ -19,22 +21,27 @@ export class Equation extends Resource {
   /** One for each mode. A matrix that was given for several modes is one operand. */
   readonly coefficients: Operand[] = [];
   readonly rhs: DenseTensor;
+  /** Whether no coefficient is an operator, which gives products only. */
+  readonly hasEntries: boolean;
   private readonly denseEntries = new Map<Operand, DenseMatrix>();
 
-  constructor(inputs: readonly OperandInput[], rhs: DenseTensor | MatrixInput, options: Pick<TreeOptions, "leafSize">) {
+  constructor(
+    inputs: readonly (OperandInput | Operator)[],
+    rhs: DenseTensor | MatrixInput,
+    options: Pick<TreeOptions, "leafSize">,
+  ) {
     super();
     requireOptions(options);
     if (!Array.isArray(inputs satisfies unknown) || inputs.length === 0) {
       throw new InputError("the coefficients must be an array with one matrix for each mode");
     }
+    this.hasEntries = !inputs.some(isOperator);
     try {
       for (const [mode, input] of inputs.entries()) {
-        const name = `coefficient ${mode + 1}`;
-        const a =
-          this.coefficients.at(inputs.indexOf(input)) ?? Operand.of(name, input, { leafSize: options.leafSize });
+        const earlier = this.coefficients.at(inputs.indexOf(input));
+        const a = earlier ?? this.operandOf(`coefficient ${mode + 1}`, input, options.leafSize);
         this.coefficients.push(a);
-        requireSquare(name, a.tree);
-        if (input instanceof DenseMatrix) this.denseEntries.set(a, input);
+        requireSquare(a.name, a.tree);
       }
       this.rhs = checkedRhs(
         rhs,
@@ -78,6 +85,14 @@ export class Equation extends Resource {
 
   dispose(): void {
     for (const a of new Set(this.coefficients)) a.dispose();
+  }
+
+  /** Keeps the entries of a dense matrix, whose products with all fibers need the blocked kernel. */
+  private operandOf(name: string, input: OperandInput | Operator, leafSize: number | undefined): Operand {
+    const given = input instanceof HierarchicalMatrix || isOperator(input) ? input : hostMatrix(name, input);
+    const a = Operand.of(name, given, { leafSize });
+    if (given instanceof DenseMatrix) this.denseEntries.set(a, given);
+    return a;
   }
 }
 

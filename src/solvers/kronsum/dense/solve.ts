@@ -1,14 +1,18 @@
 /** Kronecker-sum systems with a dense right-hand side. */
 import { Context } from "../../../device/context.js";
+import type { Workspace } from "../../../device/workspace.js";
 import type { OperandInput } from "../../../formats/operand.js";
+import type { Operator } from "../../../formats/operator/operator.js";
 import { requireOneOf } from "../../../matrix/checks.js";
+import { NotPositiveDefiniteError } from "../../../matrix/errors.js";
 import type { MatrixInput } from "../../../matrix/input.js";
 import { DenseTensor } from "../../../matrix/tensor.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../../monitor.js";
+import { LEAST_RANK, nestedPays } from "./choice.js";
 import { diagonalSolver } from "./diagonalize.js";
 import { Equation } from "./equation.js";
-import { compressCoefficients, nestedSolver } from "./nested.js";
-import { solveAndRefine } from "./refine.js";
+import { compressCoefficients, largestRank, nestedSolver } from "./nested.js";
+import { solveAndRefine, type DenseSolver } from "./refine.js";
 
 export const DENSE_METHODS = ["auto", "nested", "diagonalize"] as const;
 
@@ -24,7 +28,7 @@ export interface KronsumResult {
 }
 
 export async function solveDense(
-  coefficients: readonly OperandInput[],
+  coefficients: readonly (OperandInput | Operator)[],
   rhs: DenseTensor | MatrixInput,
   options: KronsumOptions,
 ): Promise<KronsumResult> {
@@ -32,17 +36,41 @@ export async function solveDense(
   const { method = "auto" } = options;
   requireOneOf("the method for a dense right-hand side", method, DENSE_METHODS);
   const context = await Context.open(options, equation.coefficients.find((a) => a.inherited.device)?.inherited);
-  const monitor = new Monitor(context, method === "auto" ? "diagonalize" : method, options.onProgress);
-  return await inRisingPrecision(context, async (work) => {
+  const monitor = new Monitor(context, method === "nested" ? method : "diagonalize", options.onProgress);
+  return await inRisingPrecision(context, async (work, isLast) => {
     monitor.iterations = 0;
     if (equation.rhs.real.length === 0) {
       const x = DenseTensor.zeros(equation.rhs.shape, equation.field);
       return { x, report: monitor.report(work, { residual: 0, floor: 0, rank: 0 }) };
     }
-    const solver =
-      method === "nested"
-        ? await nestedSolver(work, monitor, equation, await compressCoefficients(work, context, equation))
-        : await diagonalSolver(work, monitor, equation);
+    const solver = await solverFor(work, monitor, equation, method, isLast);
     return await solveAndRefine(work, monitor, equation, solver);
   });
+}
+
+async function solverFor(
+  work: Workspace,
+  monitor: Monitor,
+  equation: Equation,
+  method: (typeof DENSE_METHODS)[number],
+  isFinest: boolean,
+): Promise<DenseSolver> {
+  if (method === "nested" || (method === "auto" && nestedPays(work, equation, LEAST_RANK))) {
+    using scratch = work.scope();
+    using memory = work.scope();
+    monitor.method = "nested";
+    const matrices = await compressCoefficients(scratch, monitor.context, equation);
+    try {
+      if (method === "nested" || nestedPays(work, equation, largestRank(matrices))) {
+        const solver = await nestedSolver(memory, monitor, equation, matrices);
+        work.adopt(memory);
+        return solver;
+      }
+    } catch (error) {
+      // What is not definite in f32 may be so in a finer precision.
+      if (method === "nested" || !isFinest || !(error instanceof NotPositiveDefiniteError)) throw error;
+    }
+  }
+  monitor.method = "diagonalize";
+  return await diagonalSolver(work, monitor, equation);
 }
