@@ -72,7 +72,7 @@ async function eigenbasis(work: Workspace, context: Context, a: Operand): Promis
   }
   const pairs = eigenpairs(multiple(1 / scale, source));
   const values = realIfPossible(DenseMatrix.fromFunction(n, 1, (i) => pairs.values[i]));
-  const columns = values.imag ? pairs.vectors : realIfPossible(pairs.vectors);
+  const columns = values.imag || source.imag ? pairs.vectors : realIfPossible(pairs.vectors);
   const [vectors, inverted] = work.upload([{ source: columns }, { source: invertBasis(a, columns) }]);
   return { values, scale, vectors: [vectors], inverse: [inverted] };
 }

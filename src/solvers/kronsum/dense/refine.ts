@@ -29,7 +29,7 @@ const FLOOR_ROUNDINGS = 4;
 /** No conditioning excuses a relative residual above this. */
 const HIGHEST_FLOOR = 0.01;
 
-/** A later pass aims this far below what is needed, and at no less than this reduction. */
+/** A later pass aims this far below the reduction that is needed. */
 const MARGIN = 0.1;
 
 /** Solves, then corrects by the residual until that meets `tol` or stops falling. */
@@ -48,35 +48,46 @@ export async function solveAndRefine(
   let remainder = DenseTensor.zeros(rhs.shape, rhs.field);
   addMultiple(remainder, weight, rhs);
   const rhsNorm = frobeniusNorm(remainder);
-  const x = DenseTensor.zeros(rhs.shape, field);
+  let x = DenseTensor.zeros(rhs.shape, field);
   let [residual, floor] = [rhsNorm === 0 ? 0 : 1, 0];
 
-  for (let aim = context.tol; residual > Math.max(context.tol, floor / FLOOR_ROUNDINGS);) {
+  while (residual > context.tol && monitor.iterations < MOST_PASSES) {
+    const aim = monitor.iterations === 0 ? context.tol : (MARGIN * context.tol) / residual;
     const size = powerOfTwoNear(largestEntry(remainder));
-    addMultiple(x, size / solver.unit, await solver.solve(remainder, 1 / size, aim));
-    remainder = await equation.residual(context, x, weight);
-    const previous = residual;
-    residual = frobeniusNorm(remainder) / rhsNorm;
-    floor = Math.min(HIGHEST_FLOOR, FLOOR_ROUNDINGS * rounding * (frobeniusNorm(x) / rhsNorm));
+    const correction = await solver.solve(remainder, 1 / size, aim);
+    const next = new DenseTensor(rhs.shape, correction.real, x.imag && correction.imag);
+    rescale(next, size / solver.unit);
+    if (monitor.iterations > 0) addMultiple(next, 1, x);
+    remainder = await equation.residual(context, next, weight);
+    const reached = frobeniusNorm(remainder) / rhsNorm;
+    const halved = reached <= residual / 2;
+    if (reached < residual) {
+      [x, residual] = [next, reached];
+      floor = Math.min(HIGHEST_FLOOR, FLOOR_ROUNDINGS * rounding * (frobeniusNorm(x) / rhsNorm));
+    }
     monitor.iterations++;
     await monitor.progress("checked the residual", { residual, rank: solver.rank });
-    if (!(residual <= previous / 2) || monitor.iterations >= MOST_PASSES) break;
-    aim = MARGIN * Math.min(1, Math.max(context.tol, floor / FLOOR_ROUNDINGS) / residual);
+    // The floor is a bound, which one correction often undercuts by far where the coefficients vary much.
+    if (!halved || (monitor.iterations > 1 && residual <= floor / FLOOR_ROUNDINGS)) break;
   }
 
-  if (Number.isFinite(residual)) removeWeight(x, weight);
-  else residual = Infinity;
-  const report = monitor.report(work, { residual, floor: floor || 0, rank: solver.rank });
+  removeWeight(x, weight);
+  const report = monitor.report(work, { residual, floor, rank: solver.rank });
   return monitor.conclude({ x, report }, solver.advice);
 }
 
 /** The smallest magnitude at which entries a rounding below it still have all their digits. */
 const SMALLEST_SOLUTION = 2 ** -969;
 
+const partsOf = ({ real, imag }: DenseTensor): Float64Array[] => (imag ? [real, imag] : [real]);
+
+function rescale(x: DenseTensor, factor: number): void {
+  for (const part of partsOf(x)) for (let k = 0; k < part.length; k++) part[k] *= factor;
+}
+
 function removeWeight(x: DenseTensor, weight: number): void {
   const largest = largestEntry(x);
-  const parts = x.imag ? [x.real, x.imag] : [x.real];
-  for (const part of parts) for (let k = 0; k < part.length; k++) part[k] /= weight;
-  if (parts.every(allFinite) && (largest === 0 || largest / weight >= SMALLEST_SOLUTION)) return;
+  rescale(x, 1 / weight);
+  if (partsOf(x).every(allFinite) && (largest === 0 || largest / weight >= SMALLEST_SOLUTION)) return;
   throw new NumericalError("the solution lies outside the range of floating-point numbers");
 }
