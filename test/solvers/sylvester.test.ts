@@ -49,6 +49,12 @@ describeOnBoth("sylvester", (on) => {
     expect(await errorOf(a, b, c, { method: "hodlr", leafSize, device: on.device })).toBeLessThan(1e-9);
   });
 
+  test.each(["hodlr", "hss"])("%s: complex Hermitian and real banded coefficients, on three levels", async (method) => {
+    const a = plusIdentity(ref.hermitianPart(ref.randomMatrix(19, 19, "complex", 5)), 9);
+    const b = ref.tabulate(23, 23, false, (i, j) => [6, -4, 1][Math.abs(i - j)] ?? 0);
+    expect(await errorOf(a, b, smoothMatrix(19, 23), { method, leafSize: 3, device: on.device })).toBeLessThan(1e-9);
+  });
+
   test("banded plus low rank, for an ill-conditioned equation", async () => {
     const n = 240;
     const [a, b, c] = [tridiagonal(n, -1, 2, -1), tridiagonal(n, -2, 4, -2), tridiagonal(n, 0.3, -1, 0.6)];
@@ -120,6 +126,17 @@ describeOnCpu("sylvester", (on) => {
     const a = laplacian({ n: 12 });
     const zero = ref.scaled(ref.identity(12), 0);
     expect(await errorOf(a, a, zero, { method, leafSize: 4, device: on.device })).toBe(0);
+  });
+
+  test.each(["hodlr", "hss"])("%s: a loose tol is not multiplied by the condition number", async (method) => {
+    // X·s = (A + λ)⁻¹C·s for a sine mode s, so sᵀXs = sᵀCs/2λ. Here κ = 4e5.
+    const n = 1000;
+    const [a, c] = [tridiagonal(n, -1, 2, -1), logDistance({ n })];
+    using x = (await sylvester(a, a, c, { method, tol: 1e-6, leafSize: 16, device: on.device })).x;
+    const mode = ref.tabulate(n, 1, false, (i) => Math.sin((Math.PI * (i + 1)) / (n + 1)));
+    const along = (image) => ref.multiply(ref.adjoint(mode), image).real[0];
+    const exact = along(ref.multiply(c, mode)) / (8 * Math.sin(Math.PI / (2 * n + 2)) ** 2);
+    expect(Math.abs(along(await x.apply(mode)) / exact - 1)).toBeLessThan(1e-6);
   });
 
   test("operands in HSS form give a Hermitian HSS solution", async () => {

@@ -16,7 +16,7 @@ export interface Side {
   readonly hermitian: boolean;
   /** Ax, leaving x as it is. */
   readonly apply: BlockMap;
-  /** The factors are in `work`. The shifts of a Hermitian side are real if all sides are Hermitian. */
+  /** The factors are in `work`. The shifts are real if all sides are Hermitian. */
   factor(work: Workspace, shifts: readonly Scalar[]): ShiftedSolver[];
 }
 

@@ -10,11 +10,13 @@
 import type { Block } from "../../../device/block.js";
 import { lu, solveLu } from "../../../device/linalg/lu.js";
 import { estimateGrowth, repeated, type BlockMap } from "../../../device/linalg/power.js";
+import { scaleRows, uploadRowNumbers, type RowScaling } from "../../../device/linalg/scale-rows.js";
 import { SUBTRACT } from "../../../device/linalg/triangular.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
 import { realOf, type Field } from "../../../matrix/scalar.js";
 import { atRows } from "../../../tree/block-tree.js";
+import type { Interval } from "../../shifts/zolotarev.js";
 import { INVERSE_ITERATIONS, widenedInterval } from "./equation.js";
 import type { ShiftedSolver, Side, SylvesterOperator } from "./operator.js";
 import { addPiecesTimes, stackLevels, type Piece, type StackedLevels } from "./pieces.js";
@@ -30,7 +32,7 @@ export class Telescope {
     private readonly changes: readonly (readonly Piece[])[],
     private readonly field: Field,
   ) {
-    this.rowNumbers = work.uploadIndices(Int32Array.from(diagonal.keys()));
+    this.rowNumbers = uploadRowNumbers(work, diagonal.length);
     this.bases = stackLevels(work, diagonal.length, changes, field);
   }
 
@@ -39,7 +41,7 @@ export class Telescope {
     const sides = telescopes.map((telescope) => telescope.side(level));
     // The changes only lower the eigenvalues.
     const high = Math.max(...telescopes.map(({ diagonal }) => diagonal.reduce((a, b) => Math.max(a, b), 0)));
-    async function interval(work: Workspace): ReturnType<SylvesterOperator["interval"]> {
+    async function interval(work: Workspace): Promise<Interval> {
       let low = Infinity;
       for (const side of sides) {
         using scratch = work.scope();
@@ -64,7 +66,7 @@ export class Telescope {
       hermitian: true,
       apply: (work, x) => {
         const y = work.zero(x.rows, x.cols, x.field);
-        this.scaleRows(work, uploadColumn(work, this.diagonal), x, y);
+        scaleRows(work, this.scaling(work, this.diagonal), x, y);
         for (const pieces of this.changes.slice(level)) addPiecesTimes(work, pieces, x, y, false);
         return y;
       },
@@ -75,12 +77,12 @@ export class Telescope {
   private factor(memory: Workspace, level: number, shift: number): ShiftedSolver {
     using scratch = memory.scope();
     const { tall, starts } = this.bases;
-    const reciprocals = uploadColumn(
+    const reciprocals = this.scaling(
       memory,
       this.diagonal.map((value) => 1 / (value + shift)),
     );
     const solved = scratch.zero(tall.rows, tall.cols - starts[level], this.field);
-    this.scaleRows(memory, reciprocals, tall.colRange(starts[level]), solved);
+    scaleRows(memory, reciprocals, tall.colRange(starts[level]), solved);
 
     const steps: WoodburyStep[] = [];
     for (let deeper = this.changes.length - 1; deeper >= level; deeper--) {
@@ -102,22 +104,14 @@ export class Telescope {
       steps.push(step);
     }
     return (work, b, z) => {
-      this.scaleRows(work, reciprocals, b, z);
+      scaleRows(work, reciprocals, b, z);
       for (const step of steps) eliminate(work, step, z);
     };
   }
 
-  /** y ← diag(scales)·x */
-  private scaleRows(work: Workspace, scales: Block, x: Block, y: Block): void {
-    if (x.isEmpty) return;
-    for (const plane of x.field === "real" ? (["re"] as const) : (["re", "im"] as const)) {
-      const task = { table: this.rowNumbers, scales, sign: 1, x: x[plane], packed: y[plane], scatter: false };
-      work.launch(
-        [task],
-        () => x.rows * x.cols,
-        ({ cauchy }) => cauchy.moveRows(task),
-      );
-    }
+  private scaling(work: Workspace, values: Float64Array): RowScaling {
+    const [scales] = work.upload([{ source: new DenseMatrix(values.length, 1, values) }]);
+    return { scales, rowNumbers: this.rowNumbers };
   }
 }
 
@@ -134,10 +128,4 @@ function eliminate(work: Workspace, { pieces, gains }: WoodburyStep, z: Block): 
   const parts = pieces.map(({ node }) => atRows(z, node));
   const projections = scratch.products(pieces.map(({ left }, k) => [parts[k].adjoint, left]));
   work.product(parts.map((c, k) => ({ a: gains[k], b: projections[k].adjoint, c, ...SUBTRACT })));
-}
-
-function uploadColumn(work: Workspace, values: Float64Array): Block {
-  const source = DenseMatrix.zeros(values.length, 1);
-  source.real.set(values);
-  return work.upload([{ source }])[0];
 }
