@@ -33,8 +33,9 @@ const RANK_STEP = 4;
 const RANK_SHARE = 0.25;
 const OVERSAMPLING = 4;
 
-/** A rank is exhausted once the gradient is this share of the residual, and a step leaves this share of the residual. */
-const TANGENT_SHARE = 0.5;
+/** A rank is exhausted once the gradient is below this share of the residual, after a slow step or a fast one. */
+const TANGENT_SHARE = { slow: 0.5, fast: 0.25 };
+/** A slow step leaves more than this share of the residual. */
 const SLOW = 0.5;
 
 /** A step counts as progress if it lowers the residual to this share of the last mark. */
@@ -79,7 +80,8 @@ export async function withRisingRank(work: Workspace, problem: Problem, step: Fi
       return await widened(memory, equation, x, network, rank - x.rank);
     };
     let point = await pointAt(scratch, x, network, residual);
-    const exhausted = (point.slope < TANGENT_SHARE * residual && residual > SLOW * last) || idle >= PATIENCE.growth;
+    const share = residual > SLOW * last ? TANGENT_SHARE.slow : TANGENT_SHARE.fast;
+    const exhausted = point.slope < share * residual || idle >= PATIENCE.growth;
     if (exhausted && atRank > 0 && x.rank < maxRank && !(rounded && idle > 0)) {
       const wider = await widen(scratch);
       point = await pointAt(scratch, wider, await equation.residual(scratch, wider), residual);

@@ -38,7 +38,9 @@ export class TreeOperator {
     this.rules = tree.children.map((below, node) => {
       const idle = below.map(() => IDENTITY);
       const passing = below.map((_, leg) => ({ inputs: idle.with(leg, COMPLETE), output: COMPLETE, weight: 1 }));
-      return node === tree.root ? passing : [...passing, { inputs: idle, output: IDENTITY, weight: 1 }];
+      if (node < tree.root) return [...passing, { inputs: idle, output: IDENTITY, weight: 1 }];
+      // Every channel must be taken up, and above a lone mode no term takes the identity.
+      return tree.order === 1 ? [...passing, { inputs: idle, output: COMPLETE, weight: 0 }] : passing;
     });
     const channels = tree.children.map(() => IDENTITY + 1);
     for (const { factors, weight } of terms) {

@@ -21,8 +21,11 @@ import { networkOf, networkSum } from "./network.js";
 import { DEFAULT_ITERATIONS, floorAt, outOfSteps, type Method, type Outcome, type Problem } from "./problem.js";
 import { formed } from "./sweeps.js";
 
-/** The relative error of the exponential sum, and of the residual that it acts on, where L is only a preconditioner. */
+/** The relative error of the exponential sum, where L is only a preconditioner. */
 const ROUGH = 1e-2;
+
+/** The share of the residual that a truncation may then cost. Finer ones double the ranks, and save no steps. */
+const RELAXATION = 0.1;
 
 /** For L alone one step is enough, if the sum and each truncation err by this share of `tol`. */
 const DIRECT_SHARE = 0.25;
@@ -62,8 +65,8 @@ export const truncatedRichardson: Method = async (work, problem) => {
   const { tol } = monitor.context;
   using memory = work.scope();
   const isDirect = !equation.hasTerms && !settings.exponentials;
-  const relaxation = isDirect ? Math.max(work.roundoff, Math.min(ROUGH, DIRECT_SHARE * tol)) : ROUGH;
-  const inverse = inverseOfSum(memory, problem, relaxation);
+  const relaxation = isDirect ? Math.max(work.roundoff, DIRECT_SHARE * tol) : RELAXATION;
+  const inverse = inverseOfSum(memory, problem, Math.min(ROUGH, relaxation));
   const system: LinearSystem<TensorSum> = {
     space: TENSOR_SPACE,
     rhs: [equation.rhs],
