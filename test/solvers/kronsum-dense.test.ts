@@ -105,6 +105,13 @@ describeOnBoth("kronsum with a dense right-hand side", (on) => {
     await expectSolved(coefficients, { device: on.device });
   });
 
+  test("auto is nested for a long mode only", async () => {
+    for (const [n, method] of [[30, "diagonalize"], [520, "nested"]]) {
+      const coefficients = [n, 3].map((order) => tridiagonal(order, -1, 2, -1));
+      expect((await expectSolved(coefficients, { device: on.device })).method).toBe(method);
+    }
+  });
+
   test.each(METHODS)("%s works at scales of 1e±60", async (method) => {
     for (const scale of [1e60, 1e-60]) {
       const coefficients = [14, 9].map((n) => tridiagonal(n, -scale, 2 * scale, -scale));
@@ -203,12 +210,10 @@ describeOnCpu("kronsum with a dense right-hand side", (on) => {
     }
   });
 
-  test("auto diagonalizes what is small, indefinite or not symmetric", async () => {
+  test("auto diagonalizes what is indefinite or not symmetric", async () => {
     const methodFor = async (...coefficients) => (await expectSolved(coefficients, { device: on.device })).method;
     const short = tridiagonal(3, -1, 2, -1);
-    expect(await methodFor(tridiagonal(520, -1, 2, -1), short)).toBe("nested");
     expect(await methodFor(tridiagonal(520, -1, -1.3, -1), short)).toBe("diagonalize");
-    expect(await methodFor(tridiagonal(100, -1, 2, -1), short)).toBe("diagonalize");
     expect(await methodFor(tridiagonal(40, -1.1, 2, -0.9), short)).toBe("diagonalize");
   });
 

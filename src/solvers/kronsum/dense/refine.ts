@@ -76,8 +76,8 @@ export async function solveAndRefine(
   return monitor.conclude({ x, report }, solver.advice);
 }
 
-/** The smallest magnitude at which entries a rounding below it still have all their digits. */
-const SMALLEST_SOLUTION = 2 ** -969;
+/** If the largest entry is smaller than this, underflow costs more than a rounding of it. */
+const SMALLEST_SOLUTION = 2 ** -1022;
 
 const partsOf = ({ real, imag }: DenseTensor): Float64Array[] => (imag ? [real, imag] : [real]);
 
