@@ -106,7 +106,10 @@ describeOnBoth("kronsum with a dense right-hand side", (on) => {
   });
 
   test("auto is nested for a long mode only", async () => {
-    for (const [n, method] of [[30, "diagonalize"], [520, "nested"]]) {
+    for (const [n, method] of [
+      [30, "diagonalize"],
+      [520, "nested"],
+    ]) {
       const coefficients = [n, 3].map((order) => tridiagonal(order, -1, 2, -1));
       expect((await expectSolved(coefficients, { device: on.device })).method).toBe(method);
     }

@@ -1,6 +1,6 @@
 /**
  * With Aₜ = VₜΛₜVₜ⁻¹, the equation is diagonal in the bases Vₜ: entry (i, j, …) is divided by λ₁ᵢ + λ₂ⱼ + …
- * (Massei and Robol, 2024, Algorithm 1).
+ * (Massei and Robol, Algorithm 1).
  */
 import { inverse } from "../../../dense/elimination.js";
 import { eigenpairs } from "../../../dense/schur.js";

@@ -1,5 +1,5 @@
 /**
- * The nested divide and conquer of Massei and Robol (2024), Algorithm 4, for all subproblems of a level at once.
+ * The nested divide and conquer of Massei and Robol (Algorithm 4), for all subproblems of a level at once.
  *
  * Without the off-diagonal blocks of the largest modes, the equation falls into smaller ones, with the solution X.
  * Each mode t that was split then adds the δX that solves the whole equation for the right-hand side −X ×ₜ Aₜᵒᶠᶠ,
