@@ -1,12 +1,13 @@
 /** The benchmark suite. It needs nothing of Node, so it also runs in a page. */
 import { AbortError, DeviceUnavailableError, openDevice, RanktreeError, type DeviceOptions } from "../src/index.js";
+import { FILES } from "./files.js";
 import { KERNELS } from "./kernels/index.js";
 import type { Benchmark, Case, Preset, Row } from "./row.js";
 import { SOLVERS } from "./solvers/index.js";
 
 export type { Preset, Row };
 
-export const BENCHMARKS: readonly Benchmark[] = [...KERNELS, ...SOLVERS];
+export const BENCHMARKS: readonly Benchmark[] = [...KERNELS, ...SOLVERS, ...FILES];
 
 export interface SuiteOptions {
   /** The device to open. It is closed when the rows end. */

@@ -5,14 +5,15 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const MODULE_ID = "virtual:cpu-kernels";
+const TEXT_MODULE_ID = "virtual:text-kernel";
 const root = fileURLToPath(new URL("..", import.meta.url));
 const sourceFolder = join(root, "wasm");
 const cacheFolder = join(root, "node_modules", ".cache", "ranktree");
 // The host gives the memory, so that threads can share it; src/dense/binary-module.ts has the same limits.
 const MEMORY = "--importMemory --zeroFilledMemory --noExportMemory --initialMemory 8 --maximumMemory 65536".split(" ");
-const FLAGS = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd", "--use", "abort=", ...MEMORY];
+const FLAGS = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd", "--use", "abort="];
 
-async function compile(sources, more) {
+async function compile(entry, sources, more) {
   const flags = [...FLAGS, ...more];
   const hash = createHash("sha256").update(flags.join(" "));
   for (const source of sources) hash.update(readFileSync(source));
@@ -21,7 +22,7 @@ async function compile(sources, more) {
     mkdirSync(cacheFolder, { recursive: true });
     const { main } = await import("assemblyscript/asc");
     const partial = `${binary}.${process.pid}.wasm`;
-    const { error, stderr } = await main(["wasm/index.ts", "--baseDir", root, "--outFile", partial, ...flags]);
+    const { error, stderr } = await main([entry, "--baseDir", root, "--outFile", partial, ...flags]);
     if (error) throw new Error(`AssemblyScript failed:\n${stderr.toString()}`);
     renameSync(partial, binary);
   }
@@ -31,12 +32,20 @@ async function compile(sources, more) {
 export function cpuKernels() {
   return {
     name: "cpu-kernels",
-    resolveId: (id) => (id === MODULE_ID ? `\0${id}` : undefined),
+    resolveId: (id) => ([MODULE_ID, TEXT_MODULE_ID].includes(id) ? `\0${id}` : undefined),
     async load(id) {
+      if (id === `\0${TEXT_MODULE_ID}`) {
+        const source = join(sourceFolder, "text", "lines.ts");
+        this.addWatchFile(source);
+        return `export const binary = "${await compile("wasm/text/lines.ts", [source], [])}";`;
+      }
       if (id !== `\0${MODULE_ID}`) return undefined;
-      const sources = readdirSync(sourceFolder).map((name) => join(sourceFolder, name));
+      const sources = readdirSync(sourceFolder)
+        .filter((name) => name.endsWith(".ts"))
+        .map((name) => join(sourceFolder, name));
       for (const source of sources) this.addWatchFile(source);
-      const [plain, fused] = [await compile(sources, []), await compile(sources, ["--enable", "relaxed-simd"])];
+      const plain = await compile("wasm/index.ts", sources, MEMORY);
+      const fused = await compile("wasm/index.ts", sources, [...MEMORY, "--enable", "relaxed-simd"]);
       return `export const plain = "${plain}", fused = "${fused}";`;
     },
   };

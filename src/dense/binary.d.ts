@@ -4,3 +4,8 @@ declare module "virtual:cpu-kernels" {
   /** The same with the multiply-add of relaxed SIMD, which not every runtime has. */
   export const fused: string;
 }
+
+/** wasm/text/lines.ts, in base64. */
+declare module "virtual:text-kernel" {
+  export const binary: string;
+}

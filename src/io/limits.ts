@@ -1,4 +1,4 @@
-import { describeBytes, describeShape, type Shape } from "../matrix/checks.js";
+import { describeBytes, describeShape, MAX_ORDER, type Shape } from "../matrix/checks.js";
 import { InputError } from "../matrix/errors.js";
 
 // docs/files.md states these limits.
@@ -6,7 +6,7 @@ import { InputError } from "../matrix/errors.js";
 /** The most that Node reads at once. */
 const MAX_FILE_BYTES = 2 ** 31 - 1;
 
-/** A sparse matrix costs memory for each row and column, however few entries the file holds. */
+/** Even an array without entries costs memory for each row or column, once it is used. */
 const MAX_ROWS_OR_COLUMNS = 100_000_000;
 
 /** As many f64 numbers as the largest file holds. */
@@ -18,12 +18,28 @@ const MAX_EXPANSION_RATIO = 200;
 /** Up to this size any ratio passes, since a dense array of mostly zeros does compress that well. */
 const FREE_EXPANSION_BYTES = 2 ** 28;
 
-/** A text table is read as one string, and V8's longest is just short of 512 MiB. */
-const MAX_TABLE_BYTES = 500_000_000;
+/** Some rows of a text table are held as strings, to tell its layout by. */
+const MAX_FIELDS = 2 ** 20;
 
-export function requireTableWithinLimit(bytes: number): void {
-  if (bytes <= MAX_TABLE_BYTES) return;
-  throw new InputError(`a text table of ${describeBytes(bytes)} is past the limit of 500 MB; save it as .npy`);
+/** No device factors a larger sparse matrix that is nearly empty, and a few bytes would cost gigabytes to find out. */
+const MAX_EMPTY_ORDER = 2 ** 22;
+
+/** A sparse matrix is nearly empty if it has more rows or columns than this for each entry. */
+const MAX_LINES_PER_ENTRY = 16;
+
+export function requireFieldsWithinLimit(fields: number, line: number): void {
+  if (fields <= MAX_FIELDS) return;
+  throw new InputError(`line ${line}: it is past the limit of ${MAX_FIELDS} values in a line; save the array as .npy`);
+}
+
+/** For a sparse matrix of so many listed `entries`, before memory is taken for its rows and columns. */
+export function requireSparseWithinLimit(shape: Shape, entries: number): void {
+  const [shorter, longer] = [shape.rows, shape.cols].sort((a, b) => a - b);
+  const limit = shorter > MAX_EMPTY_ORDER ? MAX_EMPTY_ORDER : MAX_ORDER;
+  if (longer <= Math.max(limit, MAX_LINES_PER_ENTRY * entries)) return;
+  throw new InputError(
+    `${describeShape(shape)} with only ${entries} entries is past the limit of ${limit} for a nearly empty matrix`,
+  );
 }
 
 export function requireBytesWithinLimit(bytes: number): void {

@@ -5,8 +5,9 @@ import type { Bytes } from "./bytes.js";
 import { isMat, readMat, type Wanted } from "./mat/read.js";
 import { tableMatrix } from "./csv/read.js";
 import { Table, type TableOptions } from "./csv/table.js";
+import { refuseForeign } from "./foreign.js";
 import { denseOrSparse, tensorForm, type FileArray, type FileMatrix } from "./matrices.js";
-import { isMatrixMarket, readMatrixMarket } from "./matrix-market/read.js";
+import { isMarked, isMatrixMarket, readMatrixMarket } from "./matrix-market/read.js";
 import { listNames, located, printable } from "./messages.js";
 import { matrixFromArray, npzMatrices, tensorFromArray } from "./numpy/matrices.js";
 import { decodeNpy, isNpy } from "./numpy/npy.js";
@@ -58,6 +59,17 @@ export async function readAnyMatrix(source: MatrixSource, options: ReadOptions):
   return contents instanceof DenseTensor ? denseOrSparse(contents) : contents;
 }
 
+/** @internal As `readMatrix`, but an array of more than two modes is read too. */
+export async function readAnyArray(source: MatrixSource, options: ReadOptions): Promise<FileArray> {
+  const array = withEntries(source, await readArray(source, options, "tensor"));
+  return array instanceof DenseTensor && array.shape.length <= 2 ? denseOrSparse(array) : array;
+}
+
+/** @internal Whether the contents are in one of the formats for arrays, and not a table with named columns. */
+export function holdsArrays(bytes: Bytes, fileName: string): boolean {
+  return isMat(bytes) || isNpy(bytes) || isZip(bytes) || isMarked(utf8Text(bytes), fileName);
+}
+
 async function readArray(
   source: MatrixSource,
   { name, ...options }: ReadOptions,
@@ -75,10 +87,10 @@ async function readArray(
 }
 
 async function contentsOf(bytes: Bytes, fileName: string, options: TableOptions, wanted: Wanted): Promise<Contents> {
-  if (bytes.length === 0) throw new InputError("the file is empty");
   const fromArray = wanted === "tensor" ? tensorFromArray : matrixFromArray;
   if (isNpy(bytes)) return fromArray(decodeNpy(bytes));
   if (isZip(bytes)) return await npzMatrices(bytes, fromArray);
+  refuseForeign(bytes);
   const text = utf8Text(bytes);
   if (isMatrixMarket(text, fileName)) return readMatrixMarket(text);
   if (isStCollection(text)) return readStCollection(text);
@@ -97,7 +109,9 @@ async function pick(contents: Contents, name: string | undefined): Promise<FileA
   const names = [...contents.keys()];
   if (names.length === 0) throw new InputError("it holds no arrays");
   if (name === undefined && names.length > 1) {
-    throw new InputError(`it holds several arrays, so name one of ${listNames(names)}`);
+    throw new InputError(
+      `it holds several arrays, so FILE:name or the option name must pick one of ${listNames(names)}`,
+    );
   }
   const chosen = name ?? names[0];
   const decode = contents.get(chosen);

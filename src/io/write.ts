@@ -10,22 +10,28 @@ import { located } from "./messages.js";
  *
  * @example await writeArrays("eigenpairs.npz", { values, vectors });
  */
-export async function writeArrays(path: string | URL, arrays: NamedArrays): Promise<void> {
+export function writeArrays(path: string | URL, arrays: NamedArrays): Promise<void> {
+  return writing(path, () => replaceFile(path, encodeFor(path, arrays)));
+}
+
+/** @internal What `writeArrays` would write. */
+export const encodeFor = (path: string | URL, arrays: NamedArrays): Uint8Array => encodeArrays(formatOf(path), arrays);
+
+/** @internal Runs `action`, and names the file in any error. */
+export async function writing<T>(path: string | URL, action: () => Promise<T>): Promise<T> {
   try {
-    await replaceFile(path, encodeArrays(formatOf(path), arrays));
+    return await action();
   } catch (cause) {
     throw located(`cannot write ${String(path)}`, cause);
   }
 }
 
 /** @internal Throws what `writeArrays` would about the path, before a computation is spent on it. Writes nothing. */
-export async function checkOutputPath(path: string | URL): Promise<void> {
-  try {
+export function checkOutputPath(path: string | URL): Promise<void> {
+  return writing(path, async () => {
     formatOf(path);
     await writableTarget(path);
-  } catch (cause) {
-    throw located(`cannot write ${String(path)}`, cause);
-  }
+  });
 }
 
 function formatOf(path: string | URL): FileFormat {

@@ -9,6 +9,12 @@ export interface Shape {
 /** Indices are 32-bit signed integers. */
 export const MAX_DIMENSION = 2 ** 31 - 2;
 
+/** The largest order of a problem. Results are checked on the CPU device, whose 4 GiB hold 32 vectors of this length. */
+export const MAX_ORDER = 2 ** 24;
+
+/** What the 32-bit addresses of the CPU device reach. */
+const MAX_DEVICE_BYTES = 2 ** 32;
+
 export const describeShape = ({ rows, cols }: Shape): string => `${rows}×${cols}`;
 
 export function describeBytes(bytes: number): string {
@@ -26,6 +32,16 @@ export function requireInteger(name: string, value: number, least: number, most 
 export function requireShape(rows: number, cols: number): void {
   requireInteger("the number of rows", rows, 0);
   requireInteger("the number of columns", cols, 0);
+}
+
+export function requireOrder(order: number): void {
+  if (order > MAX_ORDER) throw new OutOfMemoryError(`the order ${order} is past the limit of ${MAX_ORDER}`);
+}
+
+/** For real entries that must be on the device together. `what` names them, as in "the leaves". */
+export function requireRoomFor(what: string, entries: number): void {
+  if (8 * entries <= MAX_DEVICE_BYTES) return;
+  throw new OutOfMemoryError(`${what} would take ${describeBytes(8 * entries)}, which is past the limit of 4 GiB`);
 }
 
 export function requireFiniteNumber(name: string, value: number): void {

@@ -27,23 +27,28 @@ export class SparseMatrix {
   static fromTriplets(rows: number, cols: number, triplets: Triplets): SparseMatrix {
     requireShape(rows, cols);
     requireTriplets(rows, cols, triplets);
-    const order = sortedBy(triplets.colIndices, cols, sortedBy(triplets.rowIndices, rows));
+    const order = columnMajorOrder(rows, cols, triplets);
+    const { rowIndices: rowOf, colIndices: colOf, real: realOf, imag: imagOf } = triplets;
+    const { length } = realOf;
     const colStarts = new Int32Array(cols + 1);
-    const rowIndices = new Int32Array(order.length);
-    const real = new Float64Array(order.length);
-    const imag = triplets.imag && new Float64Array(order.length);
+    const rowIndices = new Int32Array(length);
+    const real = new Float64Array(length);
+    const imag = imagOf && new Float64Array(length);
     let stored = 0;
-    let previousCol = -1;
-    for (const k of order) {
-      const row = triplets.rowIndices[k];
-      const col = triplets.colIndices[k];
-      if (col !== previousCol || row !== rowIndices[stored - 1]) {
-        rowIndices[stored++] = row;
-        colStarts[col + 1]++;
-        previousCol = col;
+    for (let at = 0, previousRow = -1, previousCol = -1; at < length; at++) {
+      const k = order ? order[at] : at;
+      const row = rowOf[k];
+      const col = colOf[k];
+      if (col !== previousCol || row !== previousRow) {
+        // A page that is first read and then written faults twice. The sum with 0 keeps −0 out, as for repeated ones.
+        real[stored] = 0 + realOf[k];
+        if (imag) imag[stored] = 0 + imagOf[k];
+        rowIndices[stored++] = previousRow = row;
+        colStarts[(previousCol = col) + 1]++;
+      } else {
+        real[stored - 1] += realOf[k];
+        if (imag) imag[stored - 1] += imagOf[k];
       }
-      real[stored - 1] += triplets.real[k];
-      if (imag) imag[stored - 1] += triplets.imag[k];
     }
     for (let j = 0; j < cols; j++) colStarts[j + 1] += colStarts[j];
     const used = [rowIndices.subarray(0, stored), real.subarray(0, stored), imag?.subarray(0, stored)] as const;
@@ -164,6 +169,22 @@ function requireTriplets(rows: number, cols: number, { rowIndices, colIndices, r
       throw new InputError(`triplet ${k} is at (${i}, ${j}), outside a ${describeShape({ rows, cols })} matrix`);
     }
   }
+}
+
+/** Nothing if the triplets are in that order already. Those that come row by row need one sort, the others two. */
+function columnMajorOrder(rows: number, cols: number, { rowIndices, colIndices }: Triplets): Int32Array | undefined {
+  const isSorted = (order?: Int32Array): boolean => {
+    for (let at = 0, row = 0, col = 0; at < rowIndices.length; at++) {
+      const k = order ? order[at] : at;
+      if (colIndices[k] < col || (colIndices[k] === col && rowIndices[k] < row)) return false;
+      row = rowIndices[k];
+      col = colIndices[k];
+    }
+    return true;
+  };
+  if (isSorted()) return undefined;
+  const byColumn = sortedBy(colIndices, cols);
+  return isSorted(byColumn) ? byColumn : sortedBy(colIndices, cols, sortedBy(rowIndices, rows));
 }
 
 /** A stable counting sort of the positions in `order` (all of them if absent) by their key. */

@@ -1,4 +1,5 @@
 import fc from "fast-check";
+import { zipSync } from "fflate";
 import { expect, test } from "vitest";
 import { DenseMatrix, InputError } from "../../src/index.js";
 import { encodeArrays, readColumns, readMatrix } from "../../src/io/index.js";
@@ -128,3 +129,38 @@ test("any text gives a matrix or an InputError", () =>
     }),
     { seed: 1, numRuns: 2000 },
   ));
+
+test.each([
+  ["pandas", ",a,b,c\n0,1.5,-0.002,0\n7,4,1005.25,6e7\n"],
+  ["pandas, without names", ",0,1,2\n0,1.5,-0.002,0\n1,4,1005.25,6e7\n"],
+  ["R's write.csv", '"","a","b","c"\n"first",1.5,-0.002,0\n"second",4,1005.25,6e7\n'],
+  ["R's write.table", '"a" "b" "c"\n"1" 1.5 -0.002 0\n"2" 4 1005.25 6e7\n'],
+])("the names of the rows are no column of a matrix: %s", async (_, text) => {
+  expect(await readRows(utf8(text))).toEqual(SAMPLE);
+});
+
+test.each([
+  ["Цена", "d6e5ede0"],
+  ["Čas", "c86173"],
+  ["温度", "cec2b6c8"],
+  ["気温", "8b4389b7"],
+])("the name %s settles the code page", async (name, hex) => {
+  const bytes = Buffer.concat([utf8("x;"), Buffer.from(hex, "hex"), utf8("\r\n1;2,5\r\n")]);
+  expect((await readColumns(bytes, [name])).values.toArray()).toEqual([[2.5]]);
+});
+
+test("a table of integers is not taken for a sparse matrix without a banner", async () => {
+  expect(await readRows(utf8("0 1 1\n2 0 1\n"))).toEqual([
+    [0, 1, 1],
+    [2, 0, 1],
+  ]);
+  expect(await refusal(readMatrix(new File(["2 2 1\n1 1 5\n"], "a.txt")))).toMatch(/may be a table.*%%MatrixMarket/);
+});
+
+test.each([
+  ["version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n", /Git LFS pointer/],
+  [`${"a.mtx".padEnd(257, "\0")}ustar`, /tar archive; unpack/],
+  [zipSync({ "xl/workbook.xml": utf8("") }), /workbook; save the sheet as CSV/],
+])("a file of another kind is named: %#", async (file, message) => {
+  expect(await refusal(readMatrix(new Blob([file])))).toMatch(message);
+});

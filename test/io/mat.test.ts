@@ -94,7 +94,7 @@ describe("refusals", () => {
     ["classes-v7", "text", /array "text": it is text, not a numeric matrix/],
     ["classes-v7", "cell", /it is a cell array/],
     ["classes-v7", "cube", /it is a 2×3×4 array/],
-    ["classes-v7", undefined, /name one of i1, .* pattern, empty, outer\.inner\.x$/],
+    ["classes-v7", undefined, /pick one of i1, .* pattern, empty, outer\.inner\.x$/],
     ["problem-v7", "Problem", /it is a struct, so name one of Problem\.A$/],
     ["problem-v7", "Problem.B", /no array "Problem\.B", only Problem\.A$/],
     ["classes-v73", "text", /it is text/],

@@ -41,13 +41,12 @@ describe("arrays written by NumPy", () => {
   });
 
   test.each([
-    [undefined, /several arrays, so name one of b1-little-C, b1-big-F/],
+    [undefined, /several arrays, so FILE:name .* one of b1-little-C, b1-big-F/],
     ["absent", /no array "absent", only b1-little-C/],
     ["cube", /array "cube": .*\(2, 3, 4\) is not a matrix/],
     ["words", /holds text/],
     ["records", /named fields/],
     ["objects", /pickled/],
-    ["long", /long doubles/],
   ])("%s is refused", async (name, cause) => {
     expect(await refusal(readMatrix(arrays, { name }))).toMatch(cause);
   });
@@ -130,5 +129,25 @@ describe("the array layer", () => {
     const archive = new NpzArchive(encodeNpz(written));
     expect(archive.names).toEqual([...written.keys()]);
     for (const [name, array] of written) expect(await archive.read(name)).toEqual(array);
+  });
+});
+
+describe("long doubles", () => {
+  const file = (hex) =>
+    npyFile(`{'descr': '<f16', 'fortran_order': False, 'shape': (${hex.length / 32},)}`, Buffer.from(hex, "hex"));
+
+  test.each([
+    ["x86", "abaaaaaaaaaaaaaafd3f1234567f0000" + "00000000000000a000c0000000000000"],
+    ["ARM", "5555555555555555555555555555fd3f" + "000000000000000000000000004000c0"],
+  ])("of %s are rounded to f64", async (_, hex) => {
+    expect(await readRows(file(hex))).toEqual([[1 / 3], [-2.5]]);
+  });
+
+  test.each([
+    ["1 on ARM, or 0 with padding on x86", "0000000000000000000000000000ff3f"],
+    ["1/3 on PowerPC", "555555555555d53f555555555555753c"],
+    ["beyond f64", "00000000000000800070000000000000"],
+  ])("that are %s are refused", async (_, hex) => {
+    expect(await refusal(readMatrix(file(hex)))).toMatch(/long doubles/);
   });
 });

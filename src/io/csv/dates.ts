@@ -45,7 +45,7 @@ function written(cell: string): (Written & { time: RegExpExecArray | null }) | u
   const text = cell.replace(/\s+/g, " ").replace(WEEKDAY, "");
   const time = TIME.exec(text);
   const date = split(text.slice(0, time?.index));
-  return date && monthOf(date.month) > 0 ? { ...date, time } : undefined;
+  return date && monthOf(date.month) > 0 ? Object.assign(date, { time }) : undefined;
 }
 
 /** Whether it is written as a date, which 19580329 is too. */
@@ -54,7 +54,7 @@ export const isDate = (cell: string): boolean => written(cell) !== undefined;
 export const isCompactDate = (cell: string): boolean => COMPACT.test(cell);
 
 /** The order of the first date in which one of the two numbers is past 12. */
-export function evidentOrder(cells: readonly string[]): DayOrder | undefined {
+export function evidentOrder(cells: Iterable<string>): DayOrder | undefined {
   for (const cell of cells) {
     const date = written(cell);
     if (date && !date.orderIsOpen) return undefined;
@@ -72,7 +72,7 @@ export function daysOf(cell: string, order: DayOrder | undefined): number | unde
   let [month, day] = [monthOf(date.month), Number(date.day)];
   if (date.orderIsOpen && order === "mdy") [month, day] = [day, month];
   if (date.orderIsOpen && !order && month !== day) {
-    throw refusal("may have the day or the month first: set the option dates (--dates in gp) to dmy or mdy");
+    throw refusal("may have the day or the month first: set the option dates (--dates) to dmy or mdy");
   }
   const midnight = new Date(0);
   midnight.setUTCFullYear(Number(date.year), month - 1, day);

@@ -39,7 +39,7 @@ export function complexOf(cell: string): [number, number] | undefined {
 }
 
 /** The mark of the first cell that reads as a number with only one of the two. */
-export function evidentMark(cells: readonly string[]): DecimalMark | undefined {
+export function evidentMark(cells: Iterable<string>): DecimalMark | undefined {
   for (const cell of cells) {
     if (!/[.,]/.test(cell)) continue;
     const [point, comma] = [numberOf(cell, "point"), numberOf(cell, "comma")];
@@ -48,13 +48,15 @@ export function evidentMark(cells: readonly string[]): DecimalMark | undefined {
   return undefined;
 }
 
+export const customaryMark = (delimiter: string): DecimalMark => (delimiter === ";" ? "comma" : "point");
+
 /** With no evidence in the file, 1.234 and 1,234 are decimal fractions only where the delimiter suggests so. */
 export function customaryNumber(cell: string, delimiter: string): number | undefined {
-  const mark = delimiter === ";" ? "comma" : "point";
+  const mark = customaryMark(delimiter);
   const value = numberOf(cell, mark);
   if (value === undefined || !cell.includes(mark === "comma" ? "." : ",")) return value;
   throw new InputError(
     `"${printable(cell)}" may have a decimal mark or a mark of thousands: ` +
-      "set the option decimal (--decimal in gp) to point or comma, or write the numbers without grouping",
+      "set the option decimal (--decimal) to point or comma, or write the numbers without grouping",
   );
 }

@@ -1,12 +1,23 @@
 import { requireOneOf } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
+import { refuseForeign } from "../foreign.js";
 import { located, printable } from "../messages.js";
 import { loadBytes, sourceName, type MatrixSource } from "../source.js";
 import { utf8Text } from "../text/encoding.js";
+import type { Cells } from "./cells.js";
 import { daysOf, evidentOrder, isCompactDate, isDate } from "./dates.js";
-import { complexOf, customaryNumber, evidentMark, isMissing, isNumber, numberOf } from "./numbers.js";
-import { Table, type Cells, type TableOptions } from "./table.js";
+import {
+  complexOf,
+  customaryMark,
+  customaryNumber,
+  evidentMark,
+  isMissing,
+  isNumber,
+  numberOf,
+  type DecimalMark,
+} from "./numbers.js";
+import { Table, type TableOptions } from "./table.js";
 
 export interface Columns {
   /** The columns in the order asked for, of the rows that have them all. */
@@ -31,7 +42,7 @@ export function readColumns(
   columns: readonly (string | number)[],
   options: TableOptions = {},
 ): Promise<Columns> {
-  return withTable(source, (table) => completeRows(table, table.cells(columns), () => options));
+  return withTable(source, (table) => completeRows(table, table.cells(columns), () => options), columns);
 }
 
 /** The columns of a table that hold numbers or dates: the number of each from 1, and its name if it has one. */
@@ -41,10 +52,16 @@ export function listColumns(source: MatrixSource): Promise<{ number: number; nam
   );
 }
 
-/** Runs `use` on the table in a file, whose name goes into any error. */
-export async function withTable<Result>(source: MatrixSource, use: (table: Table) => Result): Promise<Result> {
+/** Runs `use` on the table in a file, whose name goes into any error. `columns` are the ones that it will ask for. */
+export async function withTable<Result>(
+  source: MatrixSource,
+  use: (table: Table) => Result,
+  columns: readonly (string | number)[] = [],
+): Promise<Result> {
   try {
-    const table = Table.of(utf8Text(await loadBytes(source)));
+    const bytes = await loadBytes(source);
+    refuseForeign(bytes);
+    const table = Table.of(utf8Text(bytes), columns.map(String));
     if (!table) throw new InputError("it holds no table of numbers or dates");
     return use(table);
   } catch (cause) {
@@ -53,42 +70,34 @@ export async function withTable<Result>(source: MatrixSource, use: (table: Table
 }
 
 /** The rows without an empty value, as finite numbers. */
-export function completeRows(table: Table, all: Cells, optionsOf: (column: number) => TableOptions): Columns {
-  const isComplete = all.lines.map((_, i) => !all.columns.some((column) => isMissing(column[i])));
-  const skipped = isComplete.length - isComplete.filter(Boolean).length;
-  const kept = <Item>(items: readonly Item[]): readonly Item[] =>
-    skipped ? items.filter((_, i) => isComplete[i]) : items;
-  const cells = { labels: all.labels, columns: all.columns.map(kept), lines: kept(all.lines) };
-  const values = DenseMatrix.zeros(cells.lines.length, cells.columns.length);
-  const dates = readersOf(table, cells, optionsOf).map(({ read, dates }, j) => {
-    forEachCell(cells, j, (cell, i) => {
-      const value = read(cell);
-      if (value === undefined || !Number.isFinite(value)) throw unreadable(cell, dates ? "date" : "finite number");
-      values.real[i + j * values.rows] = value;
-    });
-    return dates;
+export function completeRows(table: Table, cells: Cells, optionsOf: (column: number) => TableOptions): Columns {
+  const skipped = cells.keepRows((i) => {
+    for (let j = 0; j < cells.cols; j++) if (!cells.startsWithDigit(i, j) && isMissing(cells.text(i, j))) return false;
+    return true;
   });
-  return { values, skipped, dates };
+  const readers = readersOf(table, cells, optionsOf);
+  const values = valuesOf(cells, readers, (cell, { read, dates }) => {
+    const value = read(cell);
+    if (value === undefined || !Number.isFinite(value)) throw unreadable(cell, dates ? "date" : "finite number");
+    return value;
+  });
+  return { values, skipped, dates: readers.map(({ dates }) => dates) };
 }
 
 /** All of a table as a matrix, which may be complex. */
 export function tableMatrix(table: Table, options: TableOptions): DenseMatrix {
   const cells = table.allCells();
-  const { rows, cols, real } = DenseMatrix.zeros(cells.lines.length, cells.columns.length);
-  if (rows === 0) throw new InputError("it has no row of numbers");
-  let imag: Float64Array | undefined;
+  if (cells.rows === 0) throw new InputError("it has no row of numbers");
   // In a matrix, eight digits are a number unless the caller says otherwise.
-  readersOf(table, cells, () => options, false).forEach(({ read, dates }, j) => {
-    forEachCell(cells, j, (cell, i) => {
-      const value = read(cell) ?? complexOf(cell);
-      if (value === undefined) throw unreadable(cell, dates ? "date" : "number");
-      if (typeof value === "number") real[i + j * rows] = value;
-      else [real[i + j * rows], (imag ??= new Float64Array(real.length))[i + j * rows]] = value;
-      if (Math.abs(real[i + j * rows]) === Infinity && !/inf/i.test(cell))
-        throw unreadable(cell, "number that fits f64");
-    });
+  const readers = readersOf(table, cells, () => options, false);
+  return valuesOf(cells, readers, (cell, { read, dates }) => {
+    const value = read(cell) ?? complexOf(cell);
+    if (value === undefined) throw unreadable(cell, dates ? "date" : "number");
+    if ([value].flat().some((part) => Math.abs(part) === Infinity) && !/inf/i.test(cell)) {
+      throw unreadable(cell, "number that fits f64");
+    }
+    return value;
   });
-  return new DenseMatrix(rows, cols, real, imag);
 }
 
 function unreadable(cell: string, kind: string): InputError {
@@ -97,47 +106,71 @@ function unreadable(cell: string, kind: string): InputError {
   return new InputError(`expected a ${kind}${advice}, but found "${printable(cell)}"`);
 }
 
-function forEachCell({ labels, columns, lines }: Cells, j: number, visit: (cell: string, row: number) => void): void {
-  let i = 0;
-  try {
-    for (const column = columns[j]; i < column.length; i++) visit(column[i], i);
-  } catch (cause) {
-    throw located(`line ${lines[i]}, column ${labels[j]}`, cause);
+/** Plain numbers are read from the bytes. `interpret` gives the others, as a number or its real and imaginary part. */
+function valuesOf(
+  cells: Cells,
+  readers: readonly ColumnReader[],
+  interpret: (cell: string, reader: ColumnReader) => number | [number, number],
+): DenseMatrix {
+  const { rows, cols, real } = DenseMatrix.zeros(cells.rows, cells.cols);
+  let imag: Float64Array | undefined;
+  for (let i = 0; i < rows; i++) {
+    for (let j = 0, at = i; j < cols; j++, at += rows) {
+      const { mark } = readers[j];
+      real[at] = mark ? cells.plainNumber(i, j, mark) : NaN;
+      if (!Number.isNaN(real[at])) continue;
+      try {
+        const value = interpret(cells.text(i, j), readers[j]);
+        if (typeof value === "number") real[at] = value;
+        else [real[at], (imag ??= new Float64Array(real.length))[at]] = value;
+      } catch (cause) {
+        throw located(`line ${cells.line(i)}, column ${cells.labels[j]}`, cause);
+      }
+    }
   }
+  return new DenseMatrix(rows, cols, real, imag);
 }
 
 interface ColumnReader {
   readonly dates?: Columns["dates"][number];
+  /** Of a column of numbers. */
+  readonly mark?: DecimalMark;
   readonly read: (cell: string) => number | undefined;
 }
 
 /** A column is all dates or all numbers, in one spelling. One that does not show its decimal mark follows the others. */
 function readersOf(
   { delimiter }: Table,
-  { labels, columns }: Cells,
+  cells: Cells,
   optionsOf: (column: number) => TableOptions,
   guessCompact = true,
 ): ColumnReader[] {
-  const marks = columns.map(evidentMark);
+  const { labels, rows } = cells;
+  const isDated = labels.map((_, j) => {
+    const first = rows > 0 ? cells.text(0, j) : "";
+    return optionsOf(j).dates !== "none" && !isNumber(first) && isDate(first);
+  });
+  const marks = labels.map((_, j) => (isDated[j] ? undefined : evidentMark(cells.tellingTexts(j))));
   const shown = new Set(marks.filter(Boolean));
-  return columns.map((cells, j): ColumnReader => {
+  return labels.map((label, j): ColumnReader => {
     const { decimal, dates } = optionsOf(j);
     if (decimal !== undefined) requireOneOf("decimal", decimal, ["point", "comma"]);
     if (dates !== undefined) requireOneOf("dates", dates, ["dmy", "mdy", "ymd", "none"]);
-    const first = cells.at(0) ?? "";
-    if (dates !== "none" && !isNumber(first) && isDate(first)) {
-      const order = dates === "dmy" || dates === "mdy" ? dates : evidentOrder(cells);
+    if (isDated[j]) {
+      const order = dates === "dmy" || dates === "mdy" ? dates : evidentOrder(cells.tellingTexts(j));
       return { dates: order ?? "ymd", read: (cell) => daysOf(cell, order) };
     }
     const mark = decimal ?? marks[j] ?? (shown.size === 1 ? [...shown][0] : undefined);
     // A program that took 20240201 for a number may have written it as 20240201.0.
     const digitsOf = (cell: string): string => String(numberOf(cell, mark ?? "point"));
-    const isLikely = guessCompact && dates !== "none" && (DATE_NAME.test(labels[j]) || cells.length >= CONVINCING_ROWS);
+    const isLikely = guessCompact && dates !== "none" && (DATE_NAME.test(label) || rows >= CONVINCING_ROWS);
     // If most are dates, the rest are mistakes, and must not turn the column into numbers.
-    const head = dates === "ymd" || isLikely ? cells.slice(0, 10 * CONVINCING_ROWS) : [];
+    const length = dates === "ymd" || isLikely ? Math.min(rows, 10 * CONVINCING_ROWS) : 0;
+    const head = Array.from({ length }, (_, i) => cells.text(i, j));
     if (head.filter((cell) => isCompactDate(digitsOf(cell))).length > 0.8 * head.length) {
       return { dates: "ymd", read: (cell) => daysOf(digitsOf(cell), undefined) };
     }
-    return { read: (cell) => (mark ? numberOf(cell, mark) : customaryNumber(cell, delimiter)) };
+    if (mark) return { mark, read: (cell) => numberOf(cell, mark) };
+    return { mark: customaryMark(delimiter), read: (cell) => customaryNumber(cell, delimiter) };
   });
 }

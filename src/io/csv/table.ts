@@ -1,10 +1,11 @@
 /** The layout of a text table: its encoding, its delimiter, and where its header and its data are. */
 import { InputError } from "../../matrix/errors.js";
-import { requireEntriesWithinLimit, requireTableWithinLimit } from "../limits.js";
 import { listNames, printable } from "../messages.js";
+import { Cells } from "./cells.js";
+import { folded, tableText } from "./code-pages.js";
 import { isDate } from "./dates.js";
 import { complexOf, isMissing, isNumber } from "./numbers.js";
-import { BLANKS, firstRecords, recordsOf, type TextRecord } from "./records.js";
+import { BLANKS, firstRecords, RecordCursor, type TableText, type TextRecord } from "./records.js";
 
 /** Settles what a CSV file leaves open. */
 export interface TableOptions {
@@ -12,15 +13,6 @@ export interface TableOptions {
   readonly decimal?: "point" | "comma";
   /** `"dmy"` or `"mdy"` orders 01/02/2024. `"ymd"` makes 20240201 a date, and `"none"` a number. */
   readonly dates?: "dmy" | "mdy" | "ymd" | "none";
-}
-
-/** Some columns of the rows of data, as text. */
-export interface Cells {
-  /** What messages call each column. */
-  readonly labels: readonly string[];
-  readonly columns: readonly (readonly string[])[];
-  /** Of each row. */
-  readonly lines: readonly number[];
 }
 
 /** The layout is told from this many records. */
@@ -37,9 +29,6 @@ const COMMA_DECIMAL = /^[+-]?\d+(,\d+)?$/;
 
 const isValue = (cell: string): boolean => isNumber(cell) || isDate(cell) || complexOf(cell) !== undefined;
 
-/** Names are compared exactly first, and then without case, width or runs of blanks. */
-const folded = (name: string): string => name.normalize("NFKC").toLowerCase().replace(/\s+/g, " ").trim();
-
 export class Table {
   /** The last record before the data, if it has names. */
   readonly header: TextRecord | undefined;
@@ -47,9 +36,11 @@ export class Table {
   /** The columns, from 0, that hold mostly numbers or dates. */
   readonly valued: readonly number[];
   private readonly firstLine: number;
+  /** Whether the first column only names or numbers the rows, as pandas and R write it under an empty name. */
+  private readonly hasRowNames: boolean;
 
   private constructor(
-    private readonly text: string,
+    private readonly text: TableText,
     readonly delimiter: string,
     private readonly sample: readonly TextRecord[],
   ) {
@@ -73,24 +64,34 @@ export class Table {
     let first = clean < 0 ? records.length : clean;
     // A full row of values and words is more likely a mistake in the data than a title, and must not vanish.
     while (first > 0 && hasValues(records[first - 1]) && records[first - 1].fields.length === width) first--;
+    const numbering = records.at(first)?.fields.every((cell, j) => cell === (j === 0 ? "" : String(j - 1)));
+    // pandas numbers the columns that have no names.
+    const numbered = numbering && width > 1 && first + 1 < records.length ? records[first++] : undefined;
     this.firstLine = records.at(first)?.line ?? Infinity;
     const above = sample.filter(({ line }) => line < this.firstLine);
+    const last = above.at(-1);
+    // R's write.table quotes the names, and leaves out the empty one.
+    const isOneShort = last?.startsWithQuote && last.fields.length === width - 1 && records.at(first)?.startsWithQuote;
     this.header =
+      numbered ??
+      (isOneShort && !last.fields.some(isValue) && records[first].fields[0] === "1"
+        ? { ...last, fields: ["", ...last.fields] }
+        : undefined) ??
       above.findLast((record) => !record.isComment && isNames(record) && record.fields.length >= width) ??
       above.findLast((record) => isNames(record) && record.fields.length === width);
     this.width = width;
     this.valued = valued;
-    this.requireOneReading(above.at(-1), records.slice(first));
+    const isLabel = ({ fields: [cell] }: TextRecord): boolean => /^\d+$/.test(cell) || !isValue(cell);
+    this.hasRowNames = width > 1 && this.header?.fields[0] === "" && records.slice(first).every(isLabel);
+    this.requireOneReading(last, records.slice(first));
   }
 
-  /** Nothing if the text holds no numbers or dates. */
-  static of(bytes: Uint8Array): Table | undefined {
+  /** Nothing if the text holds no numbers or dates. The `names` of some columns settle a code page. */
+  static of(bytes: Uint8Array, names: readonly string[] = []): Table | undefined {
     if (bytes.subarray(0, 1024).filter((byte) => byte === 0).length > MOST_STRAY_ZEROS) return undefined;
-    requireTableWithinLimit(bytes.length);
-    const whole = decoded(bytes);
     // Excel's own way to name the delimiter. The line stays, empty, so that the others keep their numbers.
-    const declared = /^"?sep=(.)"?(?=[\r\n])/i.exec(whole);
-    const text = whole.slice(declared?.[0].length);
+    const declared = /^"?sep=([\t !#-*,/:-@\\^_|~])"?(?=[\r\n])/i.exec(String.fromCharCode(...bytes.subarray(0, 8)));
+    const text = tableText(bytes.subarray(declared?.[0].length), names);
     const delimiter = declared?.[1] ?? delimiterOf(text);
     return delimiter ? new Table(text, delimiter, firstRecords(text, delimiter, SAMPLED_RECORDS)) : undefined;
   }
@@ -100,9 +101,9 @@ export class Table {
     return this.headerWith(names) !== undefined;
   }
 
-  /** All columns. Each row must have them all. */
+  /** All columns but the names of the rows. Each row must have them all. */
   allCells(): Cells {
-    return this.collect([...Array(this.width).keys()], this.header, this.firstLine);
+    return this.collect([...Array(this.width).keys()].slice(Number(this.hasRowNames)), this.header, this.firstLine);
   }
 
   /** The columns with the given names, or numbers from 1. */
@@ -142,25 +143,27 @@ export class Table {
     const width = header
       ? Math.max(header.fields.findLastIndex(Boolean) + 1, Math.min(header.fields.length, this.width))
       : this.width;
-    const columns = indices.map((): string[] => []);
-    const lines: number[] = [];
-    let totalLine = 0;
-    for (const { fields, line, isComment } of recordsOf(this.text, this.delimiter)) {
-      if (isComment || line < firstLine) continue;
-      if (TOTAL.test(fields[0]) && !indices.includes(0)) totalLine = line;
-      // Between blanks, nothing shows which value is absent.
-      const isShort = fields.length < width && (this.delimiter === BLANKS || !header);
-      if (isShort || (fields.length > width && fields.slice(width).some(Boolean))) {
-        throw new InputError(`line ${line}: expected ${width} values, but found ${fields.length}`);
-      }
-      indices.forEach((j, k) => columns[k].push(fields[j] ?? ""));
-      requireEntriesWithinLimit(lines.push(line) * indices.length);
-    }
-    if (totalLine === lines.at(-1)) {
-      throw new InputError(`line ${totalLine}: this looks like a total and not like data; remove or rename it`);
-    }
     const labels = indices.map((j) => (header?.fields[j] ? `"${printable(header.fields[j])}"` : String(j + 1)));
-    return { labels, columns, lines };
+    const cursor = new RecordCursor(this.text, this.delimiter);
+    const cells = new Cells(cursor, indices, labels);
+    // Between blanks, nothing shows which value is absent.
+    const fewest = this.delimiter === BLANKS || !header ? width : 0;
+    let lastStart = 0;
+    while (cursor.next()) {
+      const { line, count } = cursor;
+      if (cursor.isComment || line < firstLine) continue;
+      if (count < fewest || cursor.hasTextFrom(width)) {
+        throw new InputError(`line ${line}: expected ${width} values, but found ${count}`);
+      }
+      cells.append();
+      lastStart = cursor.starts[0];
+    }
+    if (cells.rows > 0 && !indices.includes(0) && TOTAL.test(cursor.field(lastStart))) {
+      throw new InputError(
+        `line ${cells.line(cells.rows - 1)}: this looks like a total and not like data; remove or rename it`,
+      );
+    }
+    return cells;
   }
 
   /** Under too few names, 1,5 may be one number or two. */
@@ -176,15 +179,6 @@ export class Table {
   }
 }
 
-/** Text that is not UTF-8 is taken as Windows-1252. Numbers read the same in every code page. */
-function decoded(bytes: Uint8Array): string {
-  try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    return new TextDecoder("windows-1252").decode(bytes);
-  }
-}
-
 /** The later records, which are no titles. */
 function bodyOf(sample: readonly TextRecord[]): TextRecord[] {
   const records = sample.filter(({ isComment }) => !isComment);
@@ -195,7 +189,7 @@ function bodyOf(sample: readonly TextRecord[]): TextRecord[] {
  * The first delimiter that cuts values out of most records. Blanks also occur inside values, as in a date with a
  * time, so they count only if the lines are no values as they stand.
  */
-function delimiterOf(text: string): string | undefined {
+function delimiterOf(text: TableText): string | undefined {
   const bodies = DELIMITERS.map((delimiter) => bodyOf(firstRecords(text, delimiter, SAMPLED_RECORDS)));
   const share = (body: TextRecord[], test: (fields: string[]) => boolean): number =>
     body.filter(({ fields }) => test(fields)).length / Math.max(1, body.length);

@@ -3,7 +3,7 @@ import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
 import { viewOf } from "../bytes.js";
-import { requireShapeWithinLimit } from "../limits.js";
+import { requireShapeWithinLimit, requireSparseWithinLimit } from "../limits.js";
 import { printable } from "../messages.js";
 import {
   decodeNumbers,
@@ -79,6 +79,7 @@ function fromTable(table: Float64Array, height: number, width: number): SparseMa
   const column = (j: number): Float64Array => table.subarray(j * height, (j + 1) * height - 1);
   const [rows, cols] = [table[height - 1], table[2 * height - 1]];
   requireShapeWithinLimit({ rows, cols });
+  requireSparseWithinLimit({ rows, cols }, height - 1);
   return SparseMatrix.fromTriplets(rows, cols, {
     rowIndices: column(0).map((i) => i - 1),
     colIndices: column(1).map((j) => j - 1),

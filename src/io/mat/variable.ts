@@ -5,7 +5,7 @@ import { InputError } from "../../matrix/errors.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
 import { countEntries, DenseTensor } from "../../matrix/tensor.js";
 import { viewOf } from "../bytes.js";
-import { requireEntriesWithinLimit } from "../limits.js";
+import { requireEntriesWithinLimit, requireSparseWithinLimit } from "../limits.js";
 import type { FileMatrix } from "../matrices.js";
 import { printable } from "../messages.js";
 import { parseDtype } from "../numpy/dtype.js";
@@ -74,6 +74,7 @@ export function fromCompressedColumns(
   const count = colStarts[cols];
   const stored = Math.min(rowIndices.length, real.length, imag?.length ?? Infinity);
   if (stored < count) throw new InputError(`its columns have ${count} entries, but ${stored} are stored`);
+  requireSparseWithinLimit({ rows, cols }, count);
   const colIndices = new Int32Array(count);
   for (let j = 0; j < cols; j++) colIndices.fill(j, colStarts[j], colStarts[j + 1]);
   return SparseMatrix.fromTriplets(rows, cols, {

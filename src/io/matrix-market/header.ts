@@ -1,6 +1,11 @@
 import { describeShape, type Shape } from "../../matrix/checks.js";
 import { InputError } from "../../matrix/errors.js";
-import { requireDenseWithinLimit, requireEntriesWithinLimit, requireShapeWithinLimit } from "../limits.js";
+import {
+  requireDenseWithinLimit,
+  requireEntriesWithinLimit,
+  requireShapeWithinLimit,
+  requireSparseWithinLimit,
+} from "../limits.js";
 import { printable } from "../messages.js";
 import type { Scanner } from "../text/scanner.js";
 
@@ -69,6 +74,7 @@ export function readHeader(scanner: Scanner): Header {
   if (banner.layout === "coordinate") {
     entries = scanner.wholeNumber("the number of entries");
     requireEntriesWithinLimit(entries);
+    requireSparseWithinLimit({ rows, cols }, entries);
   } else {
     requireDenseWithinLimit({ rows, cols });
     if (symmetry !== "general") entries = (entries + (symmetry === "skew-symmetric" ? -rows : rows)) / 2;

@@ -7,14 +7,37 @@ import { completeDense, completeSparse, requireDiagonalEntry } from "./symmetry.
 
 // The Matrix Market exchange format (Boisvert, Pozo and Remington, 1996).
 
+const EXTENSION = /\.mtx(\.gz)?$/i;
+
+const hasBanner = (text: Uint8Array): boolean => findBanner(new Scanner(text)) !== undefined;
+
+/** Whether the file says that it is in this format. */
+export const isMarked = (text: Uint8Array, fileName: string): boolean => EXTENSION.test(fileName) || hasBanner(text);
+
+/** Without a banner the file could be any table of three columns, so its name must agree, or else all its lines. */
 export function isMatrixMarket(text: Uint8Array, fileName: string): boolean {
+  if (hasBanner(text)) return true;
   const scanner = new Scanner(text);
-  if (findBanner(scanner)) return true;
-  // Without a banner the file could be any table of three columns, so its name or its count of lines must agree.
   const [size = ""] = scanner.peekLines(1);
   const entries = /^\d+\s+\d+\s+(\d+)$/.exec(size)?.[1];
   if (entries === undefined) return false;
-  return /\.mtx(\.gz)?$/i.test(fileName) || (Number(entries) > 0 && scanner.countLines() === Number(entries) + 1);
+  if (EXTENSION.test(fileName)) return true;
+  if (Number(entries) === 0 || scanner.countLines() !== Number(entries) + 1 || !listsEntries(scanner)) return false;
+  if (!/\.(txt|csv|tsv)(\.gz)?$/i.test(fileName)) return true;
+  throw new InputError(
+    "it may be a table of three columns, or the size and the entries of a sparse matrix; " +
+      'put the names of the columns first, or the line "%%MatrixMarket matrix coordinate real general"',
+  );
+}
+
+function listsEntries(scanner: Scanner): boolean {
+  try {
+    readTriplets(scanner, readHeader(scanner));
+    return true;
+  } catch (error) {
+    if (error instanceof InputError) return false;
+    throw error;
+  }
 }
 
 export function readMatrixMarket(text: Uint8Array): HostMatrix {
@@ -31,16 +54,16 @@ function readValues(scanner: Scanner, header: Header): { real: Float64Array; ima
   const { rows, entries, field, symmetry } = header;
   const real = new Float64Array(scanner.capacityFor(entries, 1));
   const imag = field === "complex" ? new Float64Array(real.length) : undefined;
-  for (let k = 0, nextDiagonal = 0, columnLength = rows; k < entries; k++) {
-    scanner.nextRecord(k, entries, "entries");
+  const isChecked = imag && symmetry === "hermitian";
+  let [nextDiagonal, columnLength] = [0, rows];
+  scanner.readRecords(entries, "entries", isChecked ? undefined : { parts: imag ? [real, imag] : [real] }, (k) => {
     real[k] = scanner.number("the value");
     if (imag) imag[k] = scanner.number("the imaginary part");
-    scanner.endLine();
-    if (imag && symmetry === "hermitian" && k === nextDiagonal) {
+    if (isChecked && k === nextDiagonal) {
       requireDiagonalEntry(symmetry, real[k], imag[k]);
       nextDiagonal += columnLength--;
     }
-  }
+  });
   return { real, imag };
 }
 
@@ -52,8 +75,13 @@ function readTriplets(scanner: Scanner, { rows, cols, entries, object, field, sy
   const imag = field === "complex" ? new Float64Array(capacity) : undefined;
   const hasColumn = object === "matrix";
   const hasValue = field !== "pattern";
-  for (let k = 0; k < entries; k++) {
-    scanner.nextRecord(k, entries, "entries");
+  if (!hasValue) real.fill(1);
+  const layout = {
+    indexed: { rows, cols, rowIndices, colIndices },
+    parts: imag ? [real, imag] : hasValue ? [real] : [],
+    stopsOnDiagonal: symmetry === "skew-symmetric" || symmetry === "hermitian",
+  };
+  scanner.readRecords(entries, "entries", hasColumn ? layout : undefined, (k) => {
     const row = scanner.wholeNumber("the row");
     const col = hasColumn ? scanner.wholeNumber("the column") : 1;
     if (row < 1 || row > rows || col < 1 || col > cols) {
@@ -61,10 +89,9 @@ function readTriplets(scanner: Scanner, { rows, cols, entries, object, field, sy
     }
     rowIndices[k] = row - 1;
     colIndices[k] = col - 1;
-    real[k] = hasValue ? scanner.number("the value") : 1;
+    if (hasValue) real[k] = scanner.number("the value");
     if (imag) imag[k] = scanner.number("the imaginary part");
-    scanner.endLine();
     if (row === col) requireDiagonalEntry(symmetry, real[k], imag ? imag[k] : 0);
-  }
+  });
   return { rowIndices, colIndices, real, imag };
 }

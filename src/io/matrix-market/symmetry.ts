@@ -39,6 +39,7 @@ export function completeDense(header: Header, real: Float64Array, imag?: Float64
 /** The whole matrix from the entries of a `coordinate` file. */
 export function completeSparse(header: Header, listed: Triplets): SparseMatrix {
   const { rows, cols } = header;
+  if (header.symmetry === "general") return SparseMatrix.fromTriplets(rows, cols, listed);
   const { rowIndices, colIndices } = listed;
   let below = 0;
   let above = 0;
@@ -57,8 +58,9 @@ export function completeSparse(header: Header, listed: Triplets): SparseMatrix {
     mirrored: ArrayLike<number>,
     sign: number,
   ): T => {
-    whole.set(own);
-    for (let k = 0, at = own.length; at < length; k++) {
+    // With the upper triangle first, the rows of each column ascend, which saves a sort.
+    whole.set(own, below + above);
+    for (let k = 0, at = 0; at < below + above; k++) {
       if (rowIndices[k] !== colIndices[k]) whole[at++] = sign * mirrored[k];
     }
     return whole;

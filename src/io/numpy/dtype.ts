@@ -1,5 +1,6 @@
 import { InputError } from "../../matrix/errors.js";
 import { printable } from "../messages.js";
+import { longDoubleReader } from "./long-double.js";
 
 type NumberReader = (view: DataView, at: number, littleEndian: boolean) => number;
 
@@ -53,7 +54,8 @@ function textDtype(wide: boolean, length: number, little: boolean): Dtype {
   return { kind: "text", bytes: wide ? 4 * length : length, read };
 }
 
-export function parseDtype(descr: string): Dtype {
+/** Long doubles are known only with the `data` that the type is to read. */
+export function parseDtype(descr: string, data?: DataView): Dtype {
   const [, order, letter = "", digits = ""] = /^([<>|=]?)([a-zA-Z])(\d*)$/.exec(descr) ?? [];
   const little = order !== ">";
   const bytes = Number(digits);
@@ -67,10 +69,9 @@ export function parseDtype(descr: string): Dtype {
   if (letter === "O") {
     throw new InputError("it holds pickled Python objects; save numbers, or a sparse matrix by scipy.sparse.save_npz");
   }
-  if (code === "f12" || code === "f16") {
-    throw new InputError(
-      "it holds long doubles, whose layout depends on the machine that wrote them; convert to float64 or complex128",
-    );
+  if (data && (code === "f12" || code === "f16")) {
+    const read = longDoubleReader(data, Number(code.slice(1)), little);
+    return { kind: letter === "c" ? "complex" : "real", bytes, read: (_, at) => read(at) };
   }
   throw new InputError(`its type "${printable(descr)}" is not a type of numbers`);
 }

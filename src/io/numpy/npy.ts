@@ -43,7 +43,8 @@ function readHeader(bytes: Uint8Array): Header {
   }
   const shape = (extents.match(/\d+/g) ?? []).map(Number);
   requireEntriesWithinLimit(countOf(shape.map((extent) => Math.max(extent, 1))));
-  return { dtype: parseDtype(descr), shape, fortranOrder: order === "True", dataStart: start + length };
+  const dtype = parseDtype(descr, viewOf(bytes.subarray(start + length)));
+  return { dtype, shape, fortranOrder: order === "True", dataStart: start + length };
 }
 
 export function decodeNpy(bytes: Uint8Array): NdArray {

@@ -1,6 +1,7 @@
 import { zipSync } from "fflate";
 import { InputError } from "../../matrix/errors.js";
 import type { Bytes } from "../bytes.js";
+import { foreignArchive } from "../foreign.js";
 import { requireBytesWithinLimit } from "../limits.js";
 import { printable } from "../messages.js";
 import type { NdArray } from "./array.js";
@@ -17,12 +18,14 @@ export class NpzArchive {
   private readonly members = new Map<string, ZipMember>();
 
   constructor(private readonly bytes: Bytes) {
-    for (const member of listMembers(bytes)) {
+    const members = listMembers(bytes);
+    for (const member of members) {
       if (!member.name.endsWith(EXTENSION)) continue;
       const name = member.name.slice(0, -EXTENSION.length);
       if (this.members.has(name)) throw new InputError(`the archive has two arrays named "${printable(name)}"`);
       this.members.set(name, member);
     }
+    if (members.length > 0 && this.members.size === 0) throw foreignArchive(members.map(({ name }) => name));
   }
 
   get names(): string[] {

@@ -1,7 +1,7 @@
 import type { Shape } from "../../matrix/checks.js";
 import { InputError } from "../../matrix/errors.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
-import { requireShapeWithinLimit } from "../limits.js";
+import { requireShapeWithinLimit, requireSparseWithinLimit } from "../limits.js";
 import { printable } from "../messages.js";
 import { integersOf, numbersOf, stringOf, type NdArray } from "./array.js";
 import type { NpzArchive } from "./npz.js";
@@ -38,6 +38,7 @@ export async function readScipySparse(archive: NpzArchive, prefix: string): Prom
   if (typeof dimensions !== "number") throw new InputError(`the sparse format "${printable(format)}" is unknown`);
   if (data.shape.length !== dimensions) throw new InputError(`the data of the ${format} matrix have the wrong shape`);
   const values = { real: numbersOf(data, "data"), imag: data.imag };
+  requireSparseWithinLimit(shape, values.real.length);
   if (format === "dia") return fromDiagonals(shape, await indices("offsets"), data.shape, values);
 
   let positions: Positions;

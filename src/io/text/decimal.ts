@@ -7,10 +7,10 @@ export const EXACT_DIGITS = 15;
 const EXACT_POWERS = Float64Array.from({ length: 23 }, (_, k) => Number(`1e${k}`));
 
 /** Within this range of exponents no partial product below overflows or underflows. */
-const MAX_EXPONENT = 250;
+export const MAX_EXPONENT = 250;
 
 /** Well above the relative error of the two-float product, 2⁻⁹⁷, and of digits dropped after the thirtieth, 2⁻⁹⁶. */
-const ERROR_BOUND = 2 ** -90;
+export const ERROR_BOUND = 2 ** -90;
 
 /** Each power of ten as an unevaluated sum of two f64, filled in on first use. */
 const powerHeads = new Float64Array(2 * MAX_EXPONENT + 1);
@@ -25,6 +25,15 @@ function tabulatePower(exponent: number): void {
   const head = Number(scaled);
   powerHeads[exponent + MAX_EXPONENT] = head / Number(unit);
   powerTails[exponent + MAX_EXPONENT] = Number(scaled - BigInt(head)) / Number(unit);
+}
+
+/** The head and the tail of each power, from 10^−`MAX_EXPONENT` on. */
+export function powersOfTen(): Float64Array {
+  for (const [at, head] of powerHeads.entries()) if (head === 0) tabulatePower(at - MAX_EXPONENT);
+  return Float64Array.from(
+    { length: 2 * powerHeads.length },
+    (_, k) => (k % 2 === 0 ? powerHeads : powerTails)[k >> 1],
+  );
 }
 
 /** The exact a·b − `product`, where `product` is a·b rounded (Dekker, 1971). */

@@ -1,8 +1,8 @@
 import { InputError } from "../../matrix/errors.js";
 import { located, printable } from "../messages.js";
-import { EXACT_DIGITS, nearestDouble } from "./decimal.js";
+import { BulkReader, type LineLayout } from "./bulk.js";
+import { byteAt, END, NumberReader, POINT } from "./number-reader.js";
 
-const END = -1;
 const TAB = 9;
 const LINE_FEED = 10;
 const FORM_FEED = 12;
@@ -10,30 +10,16 @@ const CARRIAGE_RETURN = 13;
 const SPACE = 32;
 const HASH = 35;
 const PERCENT = 37;
-const PLUS = 43;
-const MINUS = 45;
-const POINT = 46;
-const ZERO = 48;
-const LETTER_D = 100;
-const LETTER_E = 101;
-const LOWER_CASE = 32;
 
 /** Longer than any number written out in full, or any header line. */
 const MAX_TOKEN_BYTES = 2000;
 
-/** A `leading` part below this has room for another digit. */
-const LEADING_ROOM = 10 ** (EXACT_DIGITS - 1);
-
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
-const isDigit = (byte: number): boolean => byte >= ZERO && byte <= ZERO + 9;
 const isBlank = (byte: number): boolean => byte === SPACE || byte === TAB || byte === FORM_FEED;
 const isLineEnd = (byte: number): boolean => byte === LINE_FEED || byte === CARRIAGE_RETURN || byte === END;
 const isComment = (byte: number): boolean => byte === PERCENT || byte === HASH;
 const endsToken = (byte: number): boolean => isBlank(byte) || isLineEnd(byte) || isComment(byte);
-
-/** Reading past the end of a typed array would make the engine drop its fast code. */
-const byteAt = (text: Uint8Array, at: number): number => (at < text.length ? text[at] : END);
 
 /**
  * Reads lines of numbers separated by blanks, straight from the bytes. Lines end in LF, CRLF or CR; a comment runs
@@ -42,8 +28,11 @@ const byteAt = (text: Uint8Array, at: number): number => (at < text.length ? tex
 export class Scanner {
   private at = 0;
   private line = 1;
+  private readonly numbers: NumberReader;
 
-  constructor(private readonly text: Uint8Array) {}
+  constructor(private readonly text: Uint8Array) {
+    this.numbers = new NumberReader(text);
+  }
 
   /** Runs `parse`, and puts the line that it had reached into any error. */
   static run<T>(text: Uint8Array, parse: (scanner: Scanner) => T): T {
@@ -92,6 +81,26 @@ export class Scanner {
     if (!this.nextLine()) throw new InputError(`the file ends after ${done} of its ${count} ${what}`);
   }
 
+  /**
+   * Reads `count` records, a line each. Plain lines go straight into the arrays of `layout`, if there is one, and
+   * `readOne` is called for each of the others, with the scanner on its line.
+   */
+  readRecords(count: number, what: string, layout: LineLayout | undefined, readOne: (k: number) => void): void {
+    const bulk = layout && BulkReader.for(this.text);
+    for (let k = 0; k < count;) {
+      this.nextRecord(k, count, what);
+      const read = bulk ? bulk.read(this.at, layout, k, count) : 0;
+      if (bulk && read > 0) {
+        this.at = bulk.end;
+        this.line += read;
+        k += read;
+      } else {
+        readOne(k++);
+        this.endLine();
+      }
+    }
+  }
+
   endRecords(count: number, what: string): void {
     if (this.nextLine()) throw new InputError(`there are more ${what} than the ${count} that the header promises`);
   }
@@ -104,15 +113,9 @@ export class Scanner {
 
   /** A count or an index. Programs that keep all columns in one array write those as 3.0 or 3e0, which passes. */
   wholeNumber(what: string): number {
-    const { text } = this;
-    let byte = this.skipBlanks();
-    let at = this.at;
-    let value = 0;
-    for (; isDigit(byte); byte = byteAt(text, ++at)) value = 10 * value + (byte - ZERO);
-    if (at > this.at && endsToken(byte)) {
-      this.at = at;
-      return value;
-    }
+    this.skipBlanks();
+    let value = this.numbers.whole(this.at);
+    if (this.numbers.end > this.at && this.takeToken()) return value;
     value = this.number(what);
     if (Number.isInteger(value) && value >= 0) return value;
     throw new InputError(`${what} must be a whole number without a sign, not ${value}`);
@@ -120,45 +123,17 @@ export class Scanner {
 
   /** A real number as C or Fortran prints it, correctly rounded. */
   number(what: string): number {
-    const { text } = this;
-    let byte = this.skipBlanks();
-    let at = this.at;
-    const sign = byte === MINUS ? -1 : 1;
-    if (byte === MINUS || byte === PLUS) byte = byteAt(text, ++at);
-    const start = at;
-    let point = -1;
-    let leading = 0;
-    let trailing = 0;
-    let trailingDigits = 0;
-    let exponent = 0;
-    for (; ; byte = byteAt(text, ++at)) {
-      if (!isDigit(byte)) {
-        if (byte !== POINT || point >= 0) break;
-        point = at;
-      } else if (leading < LEADING_ROOM) {
-        leading = 10 * leading + (byte - ZERO);
-      } else if (trailingDigits < EXACT_DIGITS) {
-        trailing = 10 * trailing + (byte - ZERO);
-        trailingDigits++;
-      } else {
-        exponent++;
-      }
-    }
-    if (at - start === (point < 0 ? 0 : 1)) return this.unusualNumber(what);
-    if (point >= 0) exponent -= at - point - 1;
-    if ((byte | LOWER_CASE) === LETTER_E || (byte | LOWER_CASE) === LETTER_D) {
-      byte = byteAt(text, ++at);
-      const negative = byte === MINUS;
-      if (negative || byte === PLUS) byte = byteAt(text, ++at);
-      if (!isDigit(byte)) return this.unusualNumber(what);
-      let written = 0;
-      for (; isDigit(byte); byte = byteAt(text, ++at)) written = 10 * written + (byte - ZERO);
-      exponent += negative ? -written : written;
-    }
-    const magnitude = endsToken(byte) ? nearestDouble(leading, trailing, trailingDigits, exponent) : NaN;
-    if (Number.isNaN(magnitude)) return this.unusualNumber(what);
-    this.at = at;
-    return sign * magnitude;
+    this.skipBlanks();
+    const value = this.numbers.real(this.at, POINT);
+    return !Number.isNaN(value) && this.takeToken() ? value : this.unusualNumber(what);
+  }
+
+  /** Moves past the number that was just read, if nothing clings to it. */
+  private takeToken(): boolean {
+    const { end } = this.numbers;
+    if (!endsToken(byteAt(this.text, end))) return false;
+    this.at = end;
+    return true;
   }
 
   /** What `number` leaves to the engine's own parser: hard roundings, rare spellings and mistakes. */
