@@ -2,6 +2,7 @@ import { powerEstimate } from "../dense/vectors.js";
 import { repeated } from "../device/linalg/power.js";
 import type { Job } from "../device/job.js";
 import type { Workspace } from "../device/workspace.js";
+import { requireRoomFor } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import type { HostMatrix } from "../matrix/input.js";
@@ -28,6 +29,12 @@ export async function hostNorm(job: Job, a: HostMatrix): Promise<number> {
   const norm = await powerEstimate(repeated(a instanceof DenseMatrix ? 2 : 8, ...maps), a.cols, job.random);
   if (Number.isNaN(norm)) throw new InputError("the norm of the matrix overflows: scale it down");
   return Math.max(norm, largestEntry(a));
+}
+
+/** The one part of the memory that is known before any work on the matrix, which takes long at such a size. */
+export function requireLeavesFit({ leaves }: BlockTree): void {
+  const entries = leaves.reduce((sum, { rows, cols }) => sum + rows * cols, 0);
+  requireRoomFor("the diagonal blocks alone", entries);
 }
 
 /** A host matrix in HODLR form: a dense one to the relative error `tol`, a sparse one exactly. */

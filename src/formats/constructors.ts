@@ -7,7 +7,7 @@ import { isHermitian } from "../matrix/properties.js";
 import type { Scalar } from "../matrix/scalar.js";
 import type { SparseMatrix } from "../matrix/sparse.js";
 import { BlockTree, type TreeOptions } from "../tree/block-tree.js";
-import { compress, hostNorm } from "./compress.js";
+import { compress, hostNorm, requireLeavesFit } from "./compress.js";
 import { checkedProducts } from "./construct/black-box.js";
 import { compressCauchy } from "./construct/from-cauchy.js";
 import { compressEntries, type SamplingOptions } from "./construct/from-entries.js";
@@ -146,6 +146,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
   ): Promise<Matrix> {
     requireShape(rows, cols);
     const tree = BlockTree.forMatrix({ rows, cols }, options);
+    requireLeavesFit(tree);
     return await build(this, options, (memory, tol) => compressEntries(memory, tree, entry, tol, options));
   }
 
@@ -187,6 +188,7 @@ export async function build<Matrix>(
 
 function fromHost<Matrix>(kind: Kind<Matrix>, source: HostMatrix, options: BuildOptions): Promise<Matrix> {
   const tree = BlockTree.forMatrix(source, options);
+  requireLeavesFit(tree);
   return build(kind, options, async (memory, tol, { job }) =>
     compress(memory, source, { tree, hermitian: isHermitian(source), norm: await hostNorm(job, source), tol }),
   );

@@ -12,7 +12,7 @@ import { findAsymmetry, isHermitian } from "../matrix/properties.js";
 import type { Field } from "../matrix/scalar.js";
 import { BlockTree, type TreeOptions } from "../tree/block-tree.js";
 import { affineOf } from "./arithmetic.js";
-import { compress, hostNorm, hostProduct } from "./compress.js";
+import { compress, hostNorm, hostProduct, requireLeavesFit } from "./compress.js";
 import { convert } from "./convert.js";
 import type { Format, Hierarchical } from "./format.js";
 import { HierarchicalMatrix } from "./hierarchical-matrix.js";
@@ -98,6 +98,7 @@ class HostOperand extends Operand {
   }
 
   async toHodlr(context: Context, work: Workspace, tol: number): Promise<Formatted<HodlrBlocks>> {
+    requireLeavesFit(this.tree);
     const { hermitian, tree } = this;
     return await compress(work, this.matrix, { hermitian, norm: await this.norm(context), tree, tol });
   }

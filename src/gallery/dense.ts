@@ -1,9 +1,11 @@
 import { requireInteger } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { seeded } from "./seed.js";
+import { requireDenseSize } from "./size.js";
 
 /** log(1 + |xᵢ − xⱼ|) on the grid xᵢ = i/(n + 1), i = 1..n: smooth away from the diagonal, so of low rank there. */
 export function logDistance({ n }: { readonly n: number }): DenseMatrix {
+  requireDenseSize(n);
   const { entry } = logDistanceEntries({ n });
   const matrix = DenseMatrix.zeros(n, n);
   // The matrix is Toeplitz, so each column is a window on the same 2n − 1 values.
@@ -39,7 +41,7 @@ interface CauchyOptions {
  * At every order the x lie 0.5 apart and the y span 0.1 more, as in the thesis, so that no xᵢ meets a yⱼ.
  */
 export function cauchy({ n = 2000, variant = 1, seed }: CauchyOptions = {}): DenseMatrix {
-  requireInteger("n", n, 2);
+  requireDenseSize(n, 2);
   requireInteger("variant", variant, 1, 3);
   const random = seeded(seed);
   const matrix = DenseMatrix.zeros(n, n);
@@ -67,7 +69,7 @@ interface RandomHodlrOptions {
  * of the off-diagonal blocks UVᵀ, have standard normal entries. A block of order m splits into ⌊m/2⌋ and ⌈m/2⌉.
  */
 export function randomHodlr({ n, rank = 1, leafSize = 250, seed }: RandomHodlrOptions): DenseMatrix {
-  requireInteger("n", n, 1);
+  requireDenseSize(n);
   requireInteger("rank", rank, 0, n);
   requireInteger("leafSize", leafSize, 1);
   const random = seeded(seed);

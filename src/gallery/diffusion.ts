@@ -1,5 +1,6 @@
 import { hostZeros, requireInteger } from "../matrix/checks.js";
 import { SparseMatrix } from "../matrix/sparse.js";
+import { requireSparseSize } from "./size.js";
 
 /**
  * (e^(−xy) uₓ)ₓ + (e^(xy) u_y)_y on the unit square with zero boundary values, by central differences on n interior
@@ -8,7 +9,7 @@ import { SparseMatrix } from "../matrix/sparse.js";
 export function diffusion({ n }: { readonly n: number }): SparseMatrix {
   requireInteger("n", n, 1);
   const entries = 4 * n ** 2 + 4 * n * (n - 1);
-  requireInteger("the number of entries of the diffusion operator", entries, 1);
+  requireSparseSize(n ** 2, entries);
   const [rowIndices, colIndices, real] = [0, 1, 2].map(() => hostZeros(entries, `a matrix of order ${n ** 2}`));
   let count = 0;
   const put = (row: number, col: number, value: number): void => {

@@ -4,6 +4,7 @@ import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
 import { laplacian } from "./laplacian.js";
+import { requireDenseSize, requireSparseSize } from "./size.js";
 
 /** The matrix and the options for `evolve`, but for the steps. The papers integrate up to time 1. */
 export interface EvolutionProblem {
@@ -56,7 +57,8 @@ export function advectionDiffusion({
   readonly n: number;
   readonly viscosity?: number;
 }): EvolutionProblem {
-  requireInteger("n", n, 1, 2 ** 13);
+  requireInteger("n", n, 1);
+  requireSparseSize(n * n, 5 * n * n);
   if (!(viscosity > 0 && viscosity < Infinity)) throw new InputError(`viscosity must be positive, not ${viscosity}`);
   const [rowIndices, colIndices, real]: number[][] = [[], [], []];
   const source = new Float64Array(n * n);
@@ -109,6 +111,7 @@ export function fractionalDiffusion({ n, timeOrder = 0.3, spaceOrder = 2 }: Frac
     throw new InputError(`the order in time must lie in (0, 1], not ${timeOrder}`);
   if (!(spaceOrder > 1 && spaceOrder <= 2))
     throw new InputError(`the order in space must lie in (1, 2], not ${spaceOrder}`);
+  if (spaceOrder < 2) requireDenseSize(n);
   const problem = { ...heat({ n }), scheme: { fractional: timeOrder } };
   if (spaceOrder === 2) return problem;
   const weights = new Float64Array(n + 1).fill(-((n + 1) ** spaceOrder) / 2);

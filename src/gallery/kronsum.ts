@@ -7,6 +7,7 @@ import { BandedMatrix } from "../matrix/banded.js";
 import { requireFiniteNumber, requireInteger } from "../matrix/checks.js";
 import type { DenseMatrix } from "../matrix/dense.js";
 import type { SparseMatrix } from "../matrix/sparse.js";
+import { requireSparseSize } from "./size.js";
 
 /** The arguments of `kronsum(coefficients, rhs, { terms, format })`. */
 export interface KronsumEquation {
@@ -36,6 +37,7 @@ const banded = (n: number, diagonals: Record<number, number | number[]>): Sparse
 function laplace({ n, dimensions = 3, seed = 0 }: GridOptions): Omit<KronsumEquation, "terms"> & { h: number } {
   requireInteger("n", n, 1);
   requireInteger("dimensions", dimensions, 1, MOST_DIMENSIONS);
+  requireSparseSize(n, (3 + dimensions) * n);
   requireInteger("seed", seed, 0, Number.MAX_SAFE_INTEGER);
   const [h, random] = [WIDTH / (n + 1), new Random(seed)];
   const second = banded(n, { [-1]: -1 / h ** 2, 0: 2 / h ** 2, 1: -1 / h ** 2 });
@@ -67,6 +69,7 @@ export function newtonPotential(options: GridOptions & { readonly exponentials?:
   const { n, exponentials = 10 } = options;
   const { h, coefficients, rhs } = laplace(options);
   requireInteger("exponentials", exponentials, 1, 1000);
+  requireSparseSize(n, exponentials * n);
   const squares = Array.from({ length: n }, (_, i) => (h * (i - (n - 1) / 2)) ** 2);
   const d = coefficients.length;
   const nearest = n % 2 === 0 ? (d * h * h) / 4 : h * h;

@@ -1,5 +1,6 @@
 import { hostZeros, requireInteger } from "../matrix/checks.js";
 import { SparseMatrix } from "../matrix/sparse.js";
+import { requireSparseSize } from "./size.js";
 
 interface LaplacianOptions {
   /** Interior grid points in each direction. The matrix has order n to the power `dimensions`. */
@@ -17,7 +18,7 @@ export function laplacian({ n, dimensions = 1 }: LaplacianOptions): SparseMatrix
   requireInteger("dimensions", dimensions, 1, 3);
   const order = n ** dimensions;
   const entries = order + 2 * dimensions * (n - 1) * n ** (dimensions - 1);
-  requireInteger("the number of entries of the Laplacian", entries, 1);
+  requireSparseSize(order, entries);
   const [rowIndices, colIndices, real] = [0, 1, 2].map(() => hostZeros(entries, `a Laplacian of order ${order}`));
   let count = 0;
   const put = (row: number, col: number, weight: number): void => {

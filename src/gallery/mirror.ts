@@ -4,6 +4,7 @@
  */
 import { BandedMatrix } from "../matrix/banded.js";
 import { requireInteger } from "../matrix/checks.js";
+import { requireSparseSize } from "./size.js";
 
 interface MirrorOptions {
   /** The number of subsystems. */
@@ -14,7 +15,8 @@ const STATES = 6;
 
 /** The symmetric matrix with these entries, given by the distances of their subsystems and of their states. */
 function ofSubsystems(n: number, width: number, entry: (subsystems: number, states: number) => number): BandedMatrix {
-  requireInteger("n", n, 1, 2 ** 24);
+  requireInteger("n", n, 1);
+  requireSparseSize(STATES * n, (2 * width + 1) * STATES * n);
   const diagonals: Record<number, Float64Array> = {};
   for (let offset = 0; offset <= Math.min(width, STATES * n - 1); offset++) {
     diagonals[offset] = diagonals[-offset] = Float64Array.from({ length: STATES * n - offset }, (_, i) => {

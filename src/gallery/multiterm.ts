@@ -6,6 +6,7 @@ import { requireFiniteNumber, requireInteger } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
+import { requireSparseSize } from "./size.js";
 
 export interface MultitermEquation {
   readonly left: SparseMatrix[];
@@ -16,15 +17,23 @@ export interface MultitermEquation {
 type Entry = readonly [row: number, col: number, value: number];
 
 function fromEntries(n: number, entries: readonly Entry[]): SparseMatrix {
-  const inside = entries.filter(([, col, value]) => col >= 0 && col < n && value !== 0);
-  const [rowIndices, colIndices, real] = [0, 1, 2].map((part) => inside.map((entry) => entry[part]));
+  const [rowIndices, colIndices, real] = [0, 1, 2].map((part) => entries.map((entry) => entry[part]));
   return SparseMatrix.fromTriplets(n, n, { rowIndices, colIndices, real });
 }
 
 /** Row i is `stencil(i)`, for i from 1 to n. */
 function tridiagonal(n: number, stencil: (i: number) => readonly number[]): SparseMatrix {
-  const rows = Array.from({ length: n }, (_, i) => stencil(i + 1).map((value, k): Entry => [i, i + k - 1, value]));
-  return fromEntries(n, rows.flat());
+  requireSparseSize(n, 3 * n);
+  const [rowIndices, colIndices, real] = [new Int32Array(3 * n), new Int32Array(3 * n), new Float64Array(3 * n)];
+  let count = 0;
+  for (let i = 0; i < n; i++) {
+    stencil(i + 1).forEach((value, k) => {
+      const col = i + k - 1;
+      if (col >= 0 && col < n && value !== 0) [rowIndices[count], colIndices[count], real[count++]] = [i, col, value];
+    });
+  }
+  const [rows, cols, values] = [rowIndices, colIndices, real].map((part) => part.subarray(0, count));
+  return SparseMatrix.fromTriplets(n, n, { rowIndices: rows, colIndices: cols, real: values });
 }
 
 const ones = (n: number): DenseMatrix => DenseMatrix.fromFunction(n, 1, () => 1);
@@ -106,12 +115,15 @@ export function stochasticGalerkin(options: {
   requireInteger("n", n, 1);
   requireInteger("variables", variables, 1, 100);
   requireInteger("degree", degree, 0, 1000);
+  requireSparseSize(n, 3 * (variables + 1) * n);
+  let polynomials = 1;
+  for (let k = 1; k <= variables; k++) polynomials *= (degree + k) / k;
+  if (polynomials > MOST_POLYNOMIALS) throw new InputError("variables and degree give over a million polynomials");
   let indices: number[][] = [[]];
   for (let k = 0; k < variables; k++) {
     indices = indices.flatMap((index) =>
       Array.from({ length: index.reduce((room, d) => room - d, degree + 1) }, (_, d) => [...index, d]),
     );
-    if (indices.length > MOST_POLYNOMIALS) throw new InputError("variables and degree give over a million polynomials");
   }
   const positions = new Map(indices.map((index, at) => [index.join(), at]));
   // ξ·pⱼ = βⱼ₊₁pⱼ₊₁ + βⱼpⱼ₋₁ with βⱼ = j/√(4j² − 1)

@@ -4,6 +4,7 @@ import { InputError } from "../matrix/errors.js";
 import { largestEntry } from "../matrix/properties.js";
 import { powerOfTwoNear } from "../matrix/scalar.js";
 import { seeded } from "./seed.js";
+import { requireSparseSize } from "./size.js";
 
 interface BandOptions {
   /** How many diagonals lie on each side of the main one. Default 1. */
@@ -24,6 +25,7 @@ export function bandedWithSpectrum(options: BandOptions & { readonly eigenvalues
   const n = eigenvalues.length;
   requireInteger("the number of eigenvalues", n, 1);
   requireInteger("bandwidth", bandwidth, 1, Math.max(1, n - 1));
+  requireAffordable(n, bandwidth);
   for (let k = 0; k < n; k++) requireFiniteNumber(`eigenvalue ${k}`, eigenvalues[k]);
   const random = seeded(seed);
   const scale = powerOfTwoNear(largestEntry({ real: Float64Array.from(eigenvalues) }));
@@ -94,6 +96,7 @@ function rotate(values: Float64Array, first: number, second: number, c: number, 
 export function gappedBanded(options: BandOptions & { readonly n: number; readonly gap: number }): BandedMatrix {
   const { n, gap, bandwidth, seed } = options;
   requireInteger("n", n, 2);
+  requireAffordable(n, 1);
   if (!(gap > 0 && gap < 1)) throw new InputError(`gap must lie between 0 and 1, not ${gap}`);
   const negatives = Math.floor(n / 2);
   const magnitude = (k: number, count: number): number => gap + ((1 - gap) * k) / Math.max(1, count - 1);
@@ -101,4 +104,10 @@ export function gappedBanded(options: BandOptions & { readonly n: number; readon
     k < negatives ? -magnitude(negatives - 1 - k, negatives) : magnitude(k - negatives, n - negatives),
   );
   return bandedWithSpectrum({ eigenvalues, bandwidth, seed });
+}
+
+/** The rotations take time in proportion to n² · bandwidth. */
+function requireAffordable(n: number, bandwidth: number): void {
+  requireSparseSize(n, (2 * bandwidth + 1) * n);
+  if (n * n * bandwidth > 2 ** 38) throw new InputError("n² · bandwidth is past the limit of 2³⁸");
 }

@@ -1,9 +1,11 @@
 import { BandedMatrix } from "../matrix/banded.js";
 import { hostZeros, requireFiniteNumber, requireInteger } from "../matrix/checks.js";
+import { requireSparseSize } from "./size.js";
 
 /** A symmetric tridiagonal matrix; `beside(i)` couples rows i and i + 1, counted from 0. */
 function tridiagonal(n: number, on: (i: number) => number, beside: (i: number) => number): BandedMatrix {
   requireInteger("n", n, 1);
+  requireSparseSize(n, 3 * n);
   const tabulate = (length: number, entry: (i: number) => number): Float64Array => {
     const values = hostZeros(length, `a tridiagonal matrix of order ${n}`);
     for (let i = 0; i < length; i++) values[i] = entry(i);
@@ -26,6 +28,7 @@ export function insulator({ n, gap = 0.1 }: { readonly n: number; readonly gap?:
 /** The Toeplitz matrix tridiag(1, 2, 1), with the eigenvalues 2 + 2 cos(kπ/(n + 1)), k = 1..n. */
 export function oneTwoOne({ n }: { readonly n: number }): BandedMatrix {
   requireInteger("n", n, 1);
+  requireSparseSize(n, 3 * n);
   return BandedMatrix.fromDiagonals(n, { [-1]: 1, 0: 2, 1: 1 });
 }
 

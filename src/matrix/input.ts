@@ -1,5 +1,5 @@
 import { BandedMatrix } from "./banded.js";
-import { requireOneOf, requireShape } from "./checks.js";
+import { requireOneOf, requireRoomFor, requireShape } from "./checks.js";
 import { DenseMatrix } from "./dense.js";
 import { InputError } from "./errors.js";
 import type { Scalar } from "./scalar.js";
@@ -34,7 +34,9 @@ export function hostMatrix(name: string, input: MatrixInput): HostMatrix {
 
 /** As `hostMatrix`, for a right-hand side or another block of vectors. */
 export function denseMatrix(name: string, input: MatrixInput): DenseMatrix {
-  return hostMatrix(name, input).toDense();
+  const matrix = hostMatrix(name, input);
+  if (matrix instanceof SparseMatrix) requireRoomFor(`${name}, as a dense array,`, matrix.rows * matrix.cols);
+  return matrix.toDense();
 }
 
 /** As `hostMatrix`, without the zeros of a dense matrix. */

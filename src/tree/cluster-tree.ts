@@ -1,5 +1,5 @@
-import { requireInteger } from "../matrix/checks.js";
-import { InputError } from "../matrix/errors.js";
+import { requireInteger, requireOrder } from "../matrix/checks.js";
+import { InputError, OutOfMemoryError } from "../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../matrix/input.js";
 import { bisectPoints } from "./bisection.js";
 
@@ -10,6 +10,9 @@ export type NestedSizes = number | readonly [NestedSizes, NestedSizes];
 export const DEFAULT_LEAF_SIZE = 64;
 
 const MAX_DEPTH = 1000;
+
+/** Each leaf costs some kilobytes of objects, and an engine whose heap is full ends the process without an error. */
+const MOST_LEAVES = 2 ** 18;
 
 /**
  * A recursive split of the indices 0 … size − 1, in a given order, into consecutive runs. Leaves may differ in size
@@ -69,6 +72,12 @@ export class ClusterTree {
 
   /** @internal Halves the indices `depth` times. */
   static ofDepth(size: number, depth: number): ClusterTree {
+    requireOrder(size);
+    if (2 ** depth > MOST_LEAVES) {
+      throw new OutOfMemoryError(
+        `a tree of ${2 ** depth} leaves is past the limit of ${MOST_LEAVES}: choose a larger leaf size`,
+      );
+    }
     const halve = (count: number, levels: number): NestedSizes =>
       levels === 0 ? count : [halve(Math.floor(count / 2), levels - 1), halve(Math.ceil(count / 2), levels - 1)];
     return ClusterTree.fromSizes(halve(size, depth));

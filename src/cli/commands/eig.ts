@@ -1,4 +1,5 @@
 import { Option, type Command } from "commander";
+import { requireDenseWithinLimit } from "../../io/limits.js";
 import { InputError } from "../../matrix/errors.js";
 import { denseMatrix } from "../../matrix/input.js";
 import { eigh } from "../../solvers/eigen/eigh.js";
@@ -60,6 +61,10 @@ export function addEig(program: Command): void {
         async () => {
           const a = await loadAnyOperand(word);
           const mass = options.mass === undefined ? undefined : await loadAnyOperand(options.mass, a.rows);
+          if (options.vectors && options.out !== undefined && !options.interval) {
+            const [first = 0, last = a.rows - 1] = options.index ?? [];
+            requireDenseWithinLimit({ rows: a.rows, cols: Math.min(a.rows, options.smallest ?? last - first + 1) });
+          }
           // The size of I is the number of eigenvalues, which is known only later.
           const b =
             options.apply === undefined || options.apply === "I"

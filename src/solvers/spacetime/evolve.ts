@@ -3,7 +3,7 @@ import type { Workspace } from "../../device/workspace.js";
 import { Operand, type OperandInput } from "../../formats/operand.js";
 import { DeviceOperator } from "../../formats/operator/device-operator.js";
 import type { Operator } from "../../formats/operator/operator.js";
-import { describeShape, requireInteger, requireOneOf, requireSquare } from "../../matrix/checks.js";
+import { MAX_ORDER, describeShape, requireInteger, requireOneOf, requireSquare } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError, NumericalError } from "../../matrix/errors.js";
 import { commonField, powerOfTwoNear } from "../../matrix/scalar.js";
@@ -123,7 +123,7 @@ function checkOptions(options: Partial<EvolveOptions> | undefined): void {
     throw new InputError("evolve needs the options initial, dt and steps");
   }
   if (!(Number.isFinite(dt) && dt > 0)) throw new InputError(`dt must be a positive number, not ${dt}`);
-  requireInteger("steps", steps, 1);
+  requireInteger("steps", steps, 1, MAX_ORDER);
   requireOneOf("method", method, EVOLVE_METHODS);
   if (alpha !== undefined && !(alpha > 0 && alpha <= 1)) throw new InputError(`alpha must lie in (0, 1], not ${alpha}`);
   if (window !== undefined) requireInteger("window", window, 1);
