@@ -1,14 +1,14 @@
 import { openDevice } from "../device/device.js";
 import type { HierarchicalMatrix } from "../formats/hierarchical-matrix.js";
 import type { LowRankTensor } from "../formats/tensor/low-rank-tensor.js";
-import { replaceFile, writableTarget } from "../io/file-system.js";
+import { writableTarget } from "../io/file-system.js";
 import { save } from "../io/saved.js";
 import type { NamedArrays } from "../io/matrices.js";
-import { located } from "../io/messages.js";
-import { checkOutputPath, writeArrays } from "../io/write.js";
+import { checkOutputPath, encodeFor, writing } from "../io/write.js";
 import { InputError } from "../matrix/errors.js";
 import type { SolverOptions } from "../solvers/monitor.js";
 import type { CommonOptions } from "./options.js";
+import { writeTogether, type OutputFile } from "./output.js";
 import { ProgressLine } from "./progress.js";
 import { formatLines, type Line } from "./summary.js";
 
@@ -40,7 +40,7 @@ export async function execute<Method extends string, Operands>(
 ): Promise<void> {
   const { tol, method, leaf, seed, out, plot, precision, dawn, threads } = options;
   if (out !== undefined) await checkOutputPath(out);
-  if (plot !== undefined) await toPlot(plot, () => writableTarget(plot));
+  if (plot !== undefined) await checkPlotPath(plot);
   const operands = await load();
   using device = await openDevice({ kind: options.device, precision, dawn, threads });
   let outcome: Outcome;
@@ -48,10 +48,7 @@ export async function execute<Method extends string, Operands>(
     using progress = new ProgressLine(!options.quiet);
     outcome = await compute(operands, { tol, method, leafSize: leaf, seed, device, onProgress: progress.show });
   }
-  const { picture, arrays, saved } = outcome;
-  if (plot !== undefined && picture) await toPlot(plot, () => replaceFile(plot, new TextEncoder().encode(picture())));
-  if (out !== undefined && arrays) await writeArrays(out, arrays);
-  if (out !== undefined && saved) await save(saved, out);
+  await writeTogether(filesOf(options, outcome));
   print(options, outcome);
 }
 
@@ -60,11 +57,17 @@ export function print({ json, quiet }: CommonOptions, { fields, lines }: Outcome
   else if (!quiet) process.stdout.write(formatLines(lines));
 }
 
-async function toPlot(path: string, action: () => Promise<unknown>): Promise<void> {
-  try {
+function filesOf({ out, plot }: CommonOptions, { picture, arrays, saved }: Outcome): OutputFile[] {
+  const files: OutputFile[] = [];
+  if (out !== undefined && arrays) files.push({ path: out, encode: () => encodeFor(out, arrays) });
+  if (out !== undefined && saved) files.push({ path: out, encode: () => save(saved) });
+  if (plot !== undefined && picture) files.push({ path: plot, encode: () => new TextEncoder().encode(picture()) });
+  return files;
+}
+
+function checkPlotPath(path: string): Promise<void> {
+  return writing(path, async () => {
     if (!path.toLowerCase().endsWith(".svg")) throw new InputError("the extension must be .svg");
-    await action();
-  } catch (cause) {
-    throw located(`cannot write ${path}`, cause);
-  }
+    await writableTarget(path);
+  });
 }

@@ -6,10 +6,14 @@ import type { BuildOptions } from "../formats/constructors.js";
 import { Hodlr } from "../formats/hodlr/hodlr.js";
 import { Hss } from "../formats/hss/hss.js";
 import { galleryEntries, galleryMatrix } from "../gallery/registry.js";
-import { tensorForm, type FileMatrix } from "../io/matrices.js";
+import { withTable } from "../io/csv/read.js";
+import type { Table, TableOptions } from "../io/csv/table.js";
+import { tensorForm, type FileArray, type FileMatrix } from "../io/matrices.js";
 import { located } from "../io/messages.js";
-import { readAnyMatrix, readMatrix, readTensor } from "../io/read.js";
+import { holdsArrays, readAnyArray, readAnyMatrix, readMatrix, readTensor } from "../io/read.js";
+import { loadBytes } from "../io/source.js";
 import type { Shape } from "../matrix/checks.js";
+import type { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
 import type { DenseTensor } from "../matrix/tensor.js";
@@ -35,10 +39,17 @@ export class Pending implements Shape {
   ) {}
 }
 
+/** A process runs one command, whose `--decimal` and `--dates` hold for all its operands. */
+let tableOptions: TableOptions = {};
+
+export function readTablesWith(options: TableOptions): void {
+  tableOptions = options;
+}
+
 /** `FILE` or `FILE:name`. A file whose own name has a colon wins. */
 export function splitOperand(word: string): { path: string; name?: string } {
   const colon = word.lastIndexOf(":");
-  if (existsSync(word) || colon < 0 || !existsSync(word.slice(0, colon))) return { path: word };
+  if (colon < 0 || existsSync(word) || !existsSync(word.slice(0, colon))) return { path: word };
   return { path: word.slice(0, colon), name: word.slice(colon + 1) };
 }
 
@@ -50,14 +61,39 @@ export async function loadOperand(word: string, size?: number): Promise<FileMatr
     return SparseMatrix.identity(size);
   }
   const { path, name } = splitOperand(word);
-  return await readMatrix(path, { name });
+  return await readMatrix(path, { ...tableOptions, name });
 }
 
 /** As `loadOperand`, for an array with any number of modes. */
 export async function loadTensor(word: string, size?: number): Promise<DenseTensor> {
   if (word.startsWith(GALLERY) || word === "I") return tensorForm(await loadOperand(word, size));
   const { path, name } = splitOperand(word);
-  return await readTensor(path, { name });
+  return await readTensor(path, { ...tableOptions, name });
+}
+
+/** As `loadOperand`, but an array of more than two modes will do too. */
+export async function loadArray(word: string): Promise<FileArray> {
+  if (word.startsWith(GALLERY) || word === "I") return await loadOperand(word);
+  const { path, name } = splitOperand(word);
+  return await readAnyArray(path, { ...tableOptions, name });
+}
+
+/** For an operand whose `columns` may have names: one function takes a table, the other a matrix of any other format. */
+export async function loadColumns<Result>(
+  word: string,
+  columns: readonly string[],
+  fromTable: (table: Table) => Result,
+  fromMatrix: (matrix: DenseMatrix) => Result,
+): Promise<Result> {
+  if (word.startsWith(GALLERY)) return fromMatrix((await loadOperand(word)).toDense());
+  const { path, name } = splitOperand(word);
+  // A pipe can be read only once.
+  const bytes = await loadBytes(path).catch((cause: unknown) => {
+    throw located(path, cause);
+  });
+  const file = new File([bytes], path);
+  if (name === undefined && !holdsArrays(bytes, path)) return await withTable(file, fromTable, columns);
+  return fromMatrix((await readMatrix(file, { name })).toDense());
 }
 
 /** As `loadOperand`, where a hierarchical matrix will do: also a saved one, or a built-in problem of any size. */
@@ -71,7 +107,7 @@ export async function loadAnyOperand(word: string, size?: number): Promise<FileM
   }
   if (word.startsWith(GALLERY) || word === "I") return await loadOperand(word, size);
   const { path, name } = splitOperand(word);
-  const contents = await readAnyMatrix(path, { name });
+  const contents = await readAnyMatrix(path, { ...tableOptions, name });
   return "tree" in contents ? pendingFile(path, contents) : contents;
 }
 

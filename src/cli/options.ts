@@ -1,8 +1,10 @@
 import { InvalidArgumentError, Option, type Command } from "commander";
 import type { Precision } from "../device/backend.js";
+import type { TableOptions } from "../io/csv/table.js";
+import { readTablesWith } from "./operands.js";
 
 /** The options of every command. */
-export interface CommonOptions<Method extends string = string> {
+export interface CommonOptions<Method extends string = string> extends TableOptions {
   readonly tol?: number;
   readonly method?: Method;
   readonly leaf?: number;
@@ -69,6 +71,13 @@ export function addCommand(program: Command, text: CommandText): Command {
     new Option("--dawn <option>", "for Dawn, such as backend=opengles; may be repeated").argParser(
       (option, earlier: string[] | undefined) => [...(earlier ?? []), ...option.trim().split(/\s+/)],
     ),
+    new Option("--decimal <mark>", "for a CSV file that leaves 1.234 or 1,234 open").choices(["point", "comma"]),
+    new Option("--dates <order>", "for a CSV file that leaves 01/02/2024 or 20240201 open").choices([
+      "dmy",
+      "mdy",
+      "ymd",
+      "none",
+    ]),
     new Option("--out <file>", output).hideHelp(!output),
     new Option("--plot <file.svg>", `draws ${picture ?? ""}`).hideHelp(!picture),
     new Option("--json", "prints the report as one JSON object"),
@@ -76,7 +85,8 @@ export function addCommand(program: Command, text: CommandText): Command {
   ];
   for (const option of common) command.addOption(option.helpGroup("Common options:"));
   return command.hook("preAction", () => {
-    const { out, plot } = command.opts<CommonOptions>();
+    const { out, plot, decimal, dates } = command.opts<CommonOptions>();
+    readTablesWith({ decimal, dates });
     if (out !== undefined && !output) command.error(`error: ${command.name()} has no arrays for --out`);
     if (plot !== undefined && !picture) command.error(`error: ${command.name()} has no picture for --plot`);
   });

@@ -1,6 +1,7 @@
 import { Command, CommanderError } from "commander";
 import { version } from "../../package.json";
 import { galleryListing } from "../gallery/registry.js";
+import { harmless, isFailedAllocation } from "../io/messages.js";
 import { AbortError, DeviceError, InputError, NumericalError } from "../matrix/errors.js";
 import { addCare } from "./commands/care.js";
 import { addConvert } from "./commands/convert.js";
@@ -17,6 +18,7 @@ import { addProjector } from "./commands/projector.js";
 import { addReduce } from "./commands/reduce.js";
 import { addSolve } from "./commands/solve.js";
 import { addSylv } from "./commands/sylv.js";
+import { printFailure } from "./output.js";
 
 const COMMANDS = [
   addSolve,
@@ -59,7 +61,9 @@ export function createProgram(): Command {
     .description("Rank-structured linear algebra on WebGPU and the CPU.")
     .version(version)
     .addHelpText("after", OVERVIEW)
-    .configureOutput({ outputError: (message, write) => write(message.replace(/^error:/, "ranktree:")) })
+    .configureOutput({
+      outputError: (message, write) => write(message.replace(/^error:/, "ranktree:").replace(/[^\n]+/g, harmless)),
+    })
     .exitOverride();
   for (const add of COMMANDS) add(program);
   return program;
@@ -72,10 +76,14 @@ export async function run(words: readonly string[]): Promise<number> {
     return 0;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+    if (isFailedAllocation(error)) {
+      printFailure(`the problem does not fit the memory of the host: ${error.message}`);
+      return 4;
+    }
     const status = EXIT_STATUSES.find(([type]) => error instanceof type)?.[1];
     // Anything else is a fault in ranktree, and its stack belongs in the bug report.
     if (status === undefined) throw error;
-    process.stderr.write(`ranktree: ${(error as Error).message}\n`);
+    printFailure((error as Error).message);
     return status;
   }
 }

@@ -1,4 +1,5 @@
 import type { HierarchicalMatrix } from "../formats/hierarchical-matrix.js";
+import { harmless } from "../io/messages.js";
 import { describeBytes } from "../matrix/checks.js";
 import type { Scalar } from "../matrix/scalar.js";
 import type { Report } from "../solvers/monitor.js";
@@ -35,7 +36,7 @@ export function reportLines(report: Report): Line[] {
 
 export function formatLines(lines: readonly Line[]): string {
   const width = Math.max(...lines.map(([label]) => label.length));
-  return lines.map(([label, value]) => `${label.padEnd(width)}  ${value}\n`).join("");
+  return lines.map(([label, value]) => `${label.padEnd(width)}  ${harmless(value)}\n`).join("");
 }
 
 /** What the matrix would take as a dense array in f64. */

@@ -1,20 +1,20 @@
 import { Option, type Command } from "commander";
 import { columns } from "../../dense/vectors.js";
 import { PROFILES, radialKernel, type RadialKernel } from "../../formats/kernel/kernels.js";
-import { completeRows, withTable, type Columns } from "../../io/csv/read.js";
-import type { TableOptions } from "../../io/csv/table.js";
+import { completeRows, type Columns } from "../../io/csv/read.js";
+import type { Table, TableOptions } from "../../io/csv/table.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import { GAUSSIAN_PROCESS_METHODS, GaussianProcess } from "../../solvers/gaussian-process/gaussian-process.js";
 import { execute, type Outcome, type Settings } from "../execute.js";
-import { loadOperand, splitOperand } from "../operands.js";
+import { loadColumns } from "../operands.js";
 import { addCommand, parseNumber, type CommonOptions } from "../options.js";
 import { plotChart, type Panel } from "../plot/chart.js";
 import { reportLines, short } from "../summary.js";
 
 type Method = (typeof GAUSSIAN_PROCESS_METHODS)[number];
 
-interface GpOptions extends CommonOptions<Method>, TableOptions {
+interface GpOptions extends CommonOptions<Method> {
   readonly x: string[];
   readonly y: string;
   readonly kernel: RadialKernel["name"];
@@ -55,8 +55,6 @@ export function addGp(program: Command): void {
     .option("--mean <M>", "the prior mean (default: the mean of the values)", parseNumber)
     .option("--fit", "maximizes the likelihood over L, S and V, starting from those given")
     .option("--predict <POINTS>", "where to give the posterior mean and variance")
-    .addOption(new Option("--decimal <mark>", "if DATA leaves it open").choices(["point", "comma"]))
-    .addOption(new Option("--dates <order>", "if DATA leaves it open").choices(["dmy", "mdy", "ymd", "none"]))
     .action((file: string, options: GpOptions) =>
       execute(
         options,
@@ -72,15 +70,15 @@ export function addGp(program: Command): void {
     );
 }
 
-const isArrayFile = (word: string): boolean =>
-  word.startsWith("gallery:") || /\.(npy|npz|mat|mtx)(\.gz)?$/i.test(splitOperand(word).path);
-
 async function loadData(file: string, { x, y, decimal, dates }: GpOptions): Promise<Columns> {
   const wanted = [...x, y];
   const optionsOf = (j: number): TableOptions => ({ decimal, dates: j < x.length ? dates : "none" });
-  const data = isArrayFile(file)
-    ? arrayColumns(file, (await loadOperand(file)).toDense(), wanted)
-    : await withTable(file, (table) => completeRows(table, table.cells(wanted), optionsOf));
+  const data = await loadColumns(
+    file,
+    wanted,
+    (table) => completeRows(table, table.cells(wanted), optionsOf),
+    (matrix) => arrayColumns(file, matrix, wanted),
+  );
   if (data.values.rows === 0) throw new InputError(`${file}: no row has a value in each of ${wanted.join(", ")}`);
   return data;
 }
@@ -99,14 +97,14 @@ function arrayColumns(file: string, { rows, cols, real, imag }: DenseMatrix, wan
 
 /** The columns with the names of --x, or else all there are. Dates are read as those of the data were. */
 async function loadTargets(file: string, data: Columns, { x, decimal }: GpOptions): Promise<DenseMatrix> {
-  if (isArrayFile(file)) return (await loadOperand(file)).toDense();
-  return await withTable(file, (table) => {
+  const fromTable = (table: Table): DenseMatrix => {
     const isAll = table.width === x.length && !(table.header && table.hasColumns(x));
     const cells = isAll && (!table.header || x.length === 1) ? table.allCells() : table.cells(x);
     const { values, skipped } = completeRows(table, cells, (j) => ({ decimal, dates: data.dates[j] ?? "none" }));
     if (skipped === 0) return values;
     throw new InputError(`${skipped} of its rows lack a coordinate, and the results would not line up with the rest`);
-  });
+  };
+  return await loadColumns(file, x, fromTable, (matrix) => matrix);
 }
 
 async function regress(

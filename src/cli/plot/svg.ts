@@ -2,7 +2,7 @@ type Attributes = Readonly<Record<string, string | number>>;
 
 /** Text from the user stays text. Control characters, which XML forbids, are replaced. */
 function escape(text: string): string {
-  return text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`).replace(/\p{Cc}/gu, "\ufffd");
+  return text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`).replace(/[\p{Cc}\ufffe\uffff]/gu, "\ufffd");
 }
 
 export function element(name: string, attributes: Attributes, ...children: string[]): string {
