@@ -98,6 +98,13 @@ export { multiterm, type MultitermOptions, type MultitermResult } from "./solver
 export type { TimeSteps } from "./solvers/multiterm/cur/evolution.js";
 export type { EntrywiseTerm } from "./solvers/multiterm/cur/sampling.js";
 export {
+  parametricLyapunov,
+  type ParametricLyapunovOptions,
+  type ParametricLyapunovResult,
+} from "./solvers/parametric/lyapunov.js";
+export { parametric, type ParametricOptions, type ParametricResult } from "./solvers/parametric/parametric.js";
+export type { ParametricGramian, ParametricSolution } from "./solvers/parametric/solution.js";
+export {
   balancedTruncation,
   type BalancedTruncationOptions,
   type BalancedTruncationResult,

@@ -14,6 +14,7 @@ import { addInfo } from "./commands/info.js";
 import { addKronsum } from "./commands/kronsum.js";
 import { addLyap } from "./commands/lyap.js";
 import { addMultiterm } from "./commands/multiterm.js";
+import { addParametric } from "./commands/parametric.js";
 import { addProjector } from "./commands/projector.js";
 import { addReduce } from "./commands/reduce.js";
 import { addSolve } from "./commands/solve.js";
@@ -33,6 +34,7 @@ const COMMANDS = [
   addEvolve,
   addMultiterm,
   addKronsum,
+  addParametric,
   addInfo,
   addConvert,
   addDevices,

@@ -12,5 +12,6 @@ export {
   stochasticGalerkin,
   type MultitermEquation,
 } from "./multiterm.js";
+export { cookies, stochasticDiffusion, type ParametricProblem } from "./parametric.js";
 export { bandedWithSpectrum, gappedBanded } from "./spectrum.js";
 export { clement, insulator, oneTwoOne, wilkinson } from "./tridiagonal.js";

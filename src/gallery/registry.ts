@@ -15,6 +15,7 @@ import {
   stochasticGalerkin,
   type MultitermEquation,
 } from "./multiterm.js";
+import { cookies, stochasticDiffusion, type ParametricProblem } from "./parametric.js";
 import { gappedBanded } from "./spectrum.js";
 import { clement, insulator, oneTwoOne, wilkinson } from "./tridiagonal.js";
 
@@ -91,6 +92,14 @@ const KRONECKER_SUMS = new Map<string, Problem<KronsumEquation>>([
   ["newton-potential", problem(newtonPotential, ["n"], ["dimensions", "exponentials", "seed"], "Laplace plus 1/|x|")],
 ]);
 
+const PARAMETRIC = new Map<string, Problem<ParametricProblem>>([
+  ["cookies", problem(cookies, [], ["n", "discs", "samples", "low", "high", "convection"], "a conductivity per disc")],
+  [
+    "stochastic-diffusion",
+    problem(stochasticDiffusion, [], ["n", "parameters", "samples", "amplitude", "power"], "in 1D"),
+  ],
+]);
+
 const kebabCase = (option: string): string => option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
 
 /** The matrix that the command line calls `gallery:SPEC`, where SPEC is `NAME:key=value:…`. */
@@ -116,6 +125,11 @@ export function galleryEquation(spec: string): MultitermEquation {
 /** A Kronecker sum with further terms, named in the same way. */
 export function galleryKronsum(spec: string): KronsumEquation {
   return fromSpec(KRONECKER_SUMS, spec, ({ build }, options) => build(options));
+}
+
+/** A problem with parameters, named in the same way. */
+export function galleryParametric(spec: string): ParametricProblem {
+  return fromSpec(PARAMETRIC, spec, ({ build }, options) => build(options));
 }
 
 function fromSpec<Built, Result>(
@@ -157,6 +171,8 @@ export const galleryListing = (): string[] => listing(PROBLEMS);
 export const equationListing = (): string[] => listing(EQUATIONS);
 
 export const kronsumListing = (): string[] => listing(KRONECKER_SUMS);
+
+export const parametricListing = (): string[] => listing(PARAMETRIC);
 
 function listing(problems: ReadonlyMap<string, Problem<unknown>>): string[] {
   const rows = [...problems].map(([name, { required, optional, summary }]) => {

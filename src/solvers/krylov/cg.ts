@@ -3,7 +3,7 @@ import type { Workspace } from "../../device/workspace.js";
 import { NotPositiveDefiniteError } from "../../matrix/errors.js";
 import { residualOf, solutionTolerance, type LinearSystem, type Step } from "./space.js";
 
-/** A truncation of the residual or the direction changes the next residual by at most this share of the present one. */
+/** By default, truncating the residual or the direction changes the next residual by at most this share of it. */
 const RELAXATION = 1e-3;
 
 export const indefinite = (): NotPositiveDefiniteError =>
@@ -21,6 +21,7 @@ export const indefinite = (): NotPositiveDefiniteError =>
 export async function* conjugateGradients<Vector>(
   work: Workspace,
   system: LinearSystem<Vector>,
+  { relaxation = RELAXATION } = {},
 ): AsyncGenerator<Step<Vector>> {
   const { space, maxRank } = system;
   using memory = work.scope();
@@ -30,7 +31,7 @@ export async function* conjugateGradients<Vector>(
     using scratch = memory.move();
     let direction: Vector = await system.precondition(
       scratch,
-      await space.truncate(scratch, r, { relative: RELAXATION }),
+      await space.truncate(scratch, r, { relative: relaxation }),
     );
     if (last) {
       const [coupling] = await space.inner(work, [last.q], direction);
@@ -39,7 +40,7 @@ export async function* conjugateGradients<Vector>(
         [-coupling / last.curvature, last.p],
       ]);
     }
-    const absolute = (RELAXATION * residual) / system.norm;
+    const absolute = (relaxation * residual) / system.norm;
     const p = await space.truncate(memory, direction, { absolute, maxRank: maxRank && 2 * maxRank });
     if ((await space.norm(work, p)) === 0) return;
     const q = await system.apply(memory, p);
@@ -48,7 +49,7 @@ export async function* conjugateGradients<Vector>(
 
     const moved = space.combine(scratch, [...(last ? [[1, last.x] as const] : []), [slope / curvature, p]]);
     const x = await space.truncate(memory, moved, { absolute: solutionTolerance(system), maxRank });
-    r = await space.truncate(memory, await residualOf(scratch, system, x), { relative: RELAXATION ** 2 });
+    r = await space.truncate(memory, await residualOf(scratch, system, x), { relative: relaxation ** 2 });
     residual = await space.norm(work, r);
     last = { x, p, q, curvature };
     yield { x, residual, rank: space.rank(x) };

@@ -1,0 +1,159 @@
+/** Runs a truncated iteration: how finely it truncates, when it stops, and what it then hands back. */
+import type { Workspace } from "../../device/workspace.js";
+import type { TensorSum } from "../../formats/tensor/space.js";
+import { TreeTensor } from "../../formats/tensor/tree-tensor.js";
+import { normOf } from "../../formats/tensor/truncate.js";
+import { NumericalError } from "../../matrix/errors.js";
+import { residualOf, type LinearSystem, type Step } from "../krylov/space.js";
+import type { Monitor } from "../monitor.js";
+import { RESIDUAL_ACCURACY } from "./operator.js";
+
+export interface IterationLimits {
+  /** A cap on the ranks of the solution. By default they follow from `tol`. */
+  readonly maxRank?: number;
+  /** The most steps. Default 1000. */
+  readonly maxIterations?: number;
+}
+
+/** A system whose right-hand side is one term of norm 1. */
+export interface Equation extends Pick<LinearSystem<TensorSum>, "space" | "rhs" | "apply" | "precondition"> {
+  /** The residual that rounding may leave in this iterate. */
+  floor(work: Workspace, iterate: TensorSum): Promise<number>;
+}
+
+export type Iteration = (work: Workspace, system: LinearSystem<TensorSum>) => AsyncIterable<Step<TensorSum>>;
+
+export interface Outcome {
+  /** The best iterate. */
+  readonly x: TreeTensor;
+  /** What to do if it misses `tol`. */
+  readonly advice: string;
+}
+
+const MOST_STEPS = 1000;
+
+/** The iteration aims at this share of `tol`, which leaves room for the last roundings. */
+const AIM = 0.95;
+
+/** Residuals and directions are truncated to these shares of their norms: a digit more costs rank, and saves few steps. */
+export const RELAXATION = { cg: 0.1, bicgstab: 0.02, richardson: 0.05 };
+
+/** Digits of the iterate far below its present error would only fill its ranks, so its level is this share of the residual. */
+const SLACK = 0.25;
+
+/** If the residual takes more than so many steps to halve, the truncation is suspected and made twice as fine. */
+const STEPS_TO_HALVE = 10;
+const FINEST = 32;
+
+/** An iterate improves on the best if it lowers the residual to this share. */
+const GAIN = 0.95;
+
+/** How many steps in a row may fail to improve. At the rank cap or at rounding level there is little to wait for. */
+const PATIENCE = 60;
+const SHORT_PATIENCE = 8;
+
+/** A residual that has grown this much will not come back. */
+const DIVERGED = 1e8;
+
+/**
+ * The errors of truncation are rough, and grow in the residual as a random tensor does, which is far less than ‖L‖
+ * allows. So that gain sets the levels, until the iteration slows down.
+ *
+ * @throws NumericalError unless `isLast`, as soon as rounding is seen to forbid `tol`.
+ */
+export async function iterate(
+  work: Workspace,
+  monitor: Monitor,
+  equation: Equation,
+  method: Iteration,
+  { maxRank, maxIterations = MOST_STEPS, isLast }: IterationLimits & { isLast: boolean },
+): Promise<Outcome> {
+  const { tol } = monitor.context;
+  const [{ tree, shape }] = equation.rhs;
+  const gain = await typicalGain(work, equation);
+  // The methods read these two afresh at each step.
+  const system = { ...equation, maxRank, norm: gain, target: SLACK };
+  using kept = work.scope();
+  let best = TreeTensor.zero(kept, tree, shape);
+  let [least, floor, count] = [1, 0, 0];
+  const [improved, halved] = [new Milestone(GAIN), new Milestone(0.5)];
+  let advice = "the iteration broke down, so the matrix may be singular at some samples";
+  for await (const { x, residual, rank = 0 } of method(work, system)) {
+    monitor.iterations++;
+    count++;
+    await monitor.progress("step", { residual, rank });
+    if (!x) continue;
+    if (residual < least) {
+      kept.dispose();
+      [[best], least] = [TreeTensor.copies(kept, x), residual];
+    }
+    if (Number.isInteger(Math.log2(count))) floor = await equation.floor(work, [best]);
+    if (!isLast && floor / 4 > tol) throw new NumericalError("the precision is too coarse for tol");
+    const goal = Math.max(AIM * tol, floor / 4);
+    if (least <= goal) {
+      return { x: await pared(work, system, best, Math.sqrt(goal ** 2 - least ** 2) / gain, goal), advice: ROUNDING };
+    }
+
+    const capped = maxRank !== undefined && rank >= maxRank;
+    const stalled = improved.stepsSince(residual) >= (capped || least <= floor ? SHORT_PATIENCE : PATIENCE);
+    if (stalled && capped) advice = `it stagnates at rank ${rank}: raise maxRank, or tol`;
+    else if (stalled || residual > DIVERGED) advice = least <= floor ? ROUNDING : STAGNATION;
+    else if (count >= maxIterations) advice = `raise maxIterations from ${count}${capped ? ", or maxRank" : ""}`;
+    else {
+      const slow = (halved.stepsSince(residual) + 1) % (STEPS_TO_HALVE + 1) === 0;
+      if (slow) system.norm = Math.min(2 * system.norm, FINEST * gain);
+      system.target = Math.max(goal, SLACK * least);
+      continue;
+    }
+    break;
+  }
+  work.adopt(kept);
+  return { x: best, advice };
+}
+
+const ROUNDING = "rounding allows no less: raise tol";
+const STAGNATION = "it stagnates: the matrix may be singular at some samples, or too far from the preconditioner";
+
+/** Counts the steps since the residual last fell to a share of what it was. */
+class Milestone {
+  private mark = Infinity;
+  private steps = 0;
+
+  constructor(private readonly share: number) {}
+
+  stepsSince(residual: number): number {
+    [this.mark, this.steps] = residual < this.share * this.mark ? [residual, 0] : [this.mark, this.steps + 1];
+    return this.steps;
+  }
+}
+
+/** A copy of x in `work`, at lower ranks if an error of about `room` leaves the residual within `goal`. */
+async function pared(
+  work: Workspace,
+  system: LinearSystem<TensorSum>,
+  x: TreeTensor,
+  room: number,
+  goal: number,
+): Promise<TreeTensor> {
+  for (const absolute of [room, room / 4]) {
+    using scratch = work.scope();
+    const smaller = await system.space.truncate(scratch, [x], { absolute });
+    const residual = (await normOf(work, await residualOf(scratch, system, smaller), RESIDUAL_ACCURACY)).value;
+    if (residual <= goal) return TreeTensor.copies(work, smaller)[0];
+  }
+  return TreeTensor.copies(work, [x])[0];
+}
+
+/** ‖L(z)‖ for a random tensor z of rank 1 and norm 1. */
+async function typicalGain(work: Workspace, equation: Equation): Promise<number> {
+  using scratch = work.scope();
+  const [{ tree, shape }] = equation.rhs;
+  const vectors = shape.map((size) => work.job.random.normalMatrix(size, 1));
+  const { cores } = TreeTensor.rankOne(scratch, tree, vectors);
+  const z = new TreeTensor(
+    tree,
+    shape,
+    cores.map((_, node) => cores[tree.representative(node)]),
+  );
+  return (await equation.space.norm(work, await equation.apply(scratch, [z]))) || 1;
+}

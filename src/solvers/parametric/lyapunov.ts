@@ -1,0 +1,107 @@
+import { Context } from "../../device/context.js";
+import type { Workspace } from "../../device/workspace.js";
+import { DeviceOperator } from "../../formats/operator/device-operator.js";
+import { balancedModes, DimensionTree } from "../../formats/tensor/dimension-tree.js";
+import { TENSOR_SPACE } from "../../formats/tensor/space.js";
+import { requireInteger, requireOneOf, requireOptions } from "../../matrix/checks.js";
+import { InputError, NotPositiveDefiniteError } from "../../matrix/errors.js";
+import type { MatrixInput } from "../../matrix/input.js";
+import { conjugateGradients } from "../krylov/cg.js";
+import { Monitor, type Report, type SolverOptions } from "../monitor.js";
+import { Family, type Coefficient, type Samples } from "./family.js";
+import { iterate, RELAXATION, type Iteration, type IterationLimits, type Outcome } from "./iterate.js";
+import { adi, adiShifts, factorCentral, sign, spectralInterval, type TensorMap } from "./preconditioners.js";
+import { ParametricGramian } from "./solution.js";
+import { checkLimits, solveFamily, type Problem } from "./solve.js";
+
+export const LYAPUNOV_PRECONDITIONERS = ["adi", "sign", "none"] as const;
+
+export interface ParametricLyapunovOptions extends SolverOptions<"cg">, IterationLimits {
+  /** M, symmetric and positive definite. By default the identity. */
+  readonly mass?: Coefficient;
+  /** By default `"tucker"` for one parameter, and hierarchical Tucker for more. */
+  readonly format?: "tucker" | "ht";
+  /** For the equation at `center`: a cycle of ADI, which is the default, or one step of the sign iteration. */
+  readonly preconditioner?: (typeof LYAPUNOV_PRECONDITIONERS)[number];
+  /** How many shifts a cycle of ADI has. By default a few, growing with the logarithm of the condition. */
+  readonly shifts?: number;
+  /** A value for each parameter. By default the means of the samples, or 0 unless all coefficients are on the host. */
+  readonly center?: ArrayLike<number>;
+}
+
+export interface ParametricLyapunovResult {
+  /** The caller's to dispose. */
+  readonly x: ParametricGramian;
+  /** `residual` is the root mean square over all combinations of samples of the residual's Frobenius norm over ‖BBᵀ‖. */
+  readonly report: Report;
+}
+
+const MOST_SHIFTS = 32;
+
+const cg: Iteration = (work, system) => conjugateGradients(work, system, { relaxation: RELAXATION.cg });
+
+/**
+ * Solves A(α)·X·M + M·X·A(α) = B·Bᵀ with A(α) = A₀ + α₁A₁ + … + αₚAₚ for every combination of the samples at once, by
+ * low-rank CG (Kressner, Plešinger and Tobler, 2014). A(α) and M are real, symmetric and positive definite.
+ *
+ * @throws NotPositiveDefiniteError if it meets proof of the contrary.
+ * @throws ConvergenceError with the best solution, for instance if `maxRank` is too low for `tol`.
+ */
+export async function parametricLyapunov(
+  coefficients: readonly Coefficient[],
+  b: MatrixInput,
+  samples: Samples,
+  options: ParametricLyapunovOptions = {},
+): Promise<ParametricLyapunovResult> {
+  requireOptions(options);
+  const { method = "auto", preconditioner = "adi", shifts } = options;
+  requireOneOf("method", method, ["auto", "cg"]);
+  requireOneOf("preconditioner", preconditioner, LYAPUNOV_PRECONDITIONERS);
+  if (shifts !== undefined) requireInteger("shifts", shifts, 1, MOST_SHIFTS);
+  if (shifts !== undefined && preconditioner !== "adi")
+    throw new InputError('shifts is an option of the preconditioner "adi"');
+  checkLimits(options);
+  using family = new Family(coefficients, samples, options);
+  family.requireSymmetric();
+  const rhs = family.rightHandSide("B", b);
+  const order = 2 + family.samples.length;
+  const { format = order === 3 ? "tucker" : "ht" } = options;
+  requireOneOf("format", format, ["tucker", "ht"]);
+  const tree = DimensionTree.of(format, order, [[0, 1], balancedModes(2, order)]).withSymmetry();
+  const monitor = new Monitor(await Context.open(options, family.inherited), "cg", options.onProgress);
+  const solve = (work: Workspace, problem: Problem): Promise<Outcome> => solvePreconditioned(work, problem, options);
+  return await solveFamily(monitor, family, { b: rhs, tree }, solve, (stored) => new ParametricGramian(stored));
+}
+
+async function solvePreconditioned(
+  work: Workspace,
+  problem: Problem,
+  options: ParametricLyapunovOptions,
+): Promise<Outcome> {
+  const { family, monitor, operator, rhs, isLast } = problem;
+  const { preconditioner = "adi" } = options;
+  async function run(precondition: TensorMap): Promise<Outcome> {
+    const apply: TensorMap = (memory, x) => operator.apply(memory, x);
+    const equation = { space: TENSOR_SPACE, rhs, apply, precondition, floor: problem.floor };
+    try {
+      return await iterate(work, monitor, equation, cg, { ...options, isLast });
+    } catch (cause) {
+      if (!(cause instanceof NotPositiveDefiniteError)) throw cause;
+      throw new NotPositiveDefiniteError("the mass matrix, or A(α) at some samples, is not positive definite", {
+        cause,
+      });
+    }
+  }
+  if (preconditioner === "none") return await run((_, r) => Promise.resolve(r));
+
+  using central = await DeviceOperator.of(monitor.context, work, family.central, {
+    mass: family.mass,
+    scale: operator.unit,
+  });
+  const interval = await spectralInterval(work, central);
+  const shifts = preconditioner === "adi" ? adiShifts(interval, options.shifts) : [0];
+  using factors = await factorCentral(central, shifts);
+  if (preconditioner === "adi") return await run(adi(central, factors, shifts));
+  using massFactors = await central.mass?.factor([0]);
+  return await run(sign(factors, massFactors, Math.sqrt(interval[0] * interval[1])));
+}
