@@ -5,6 +5,7 @@ import { EVOLVE } from "./evolve.js";
 import { GAUSSIAN_PROCESS } from "./gaussian-process.js";
 import { KRONSUM_DENSE } from "./kronsum-dense.js";
 import { LYAPUNOV } from "./lyapunov.js";
+import { MATRIX_FUNCTION } from "./matrix-function.js";
 import { MULTITERM } from "./multiterm.js";
 import { benchmarkOf } from "./problem.js";
 import { PROJECTOR } from "./projector.js";
@@ -20,6 +21,7 @@ export const SOLVERS: readonly Benchmark[] = [
   ...GAUSSIAN_PROCESS,
   ...PROJECTOR,
   ...EIGH,
+  ...MATRIX_FUNCTION,
   ...LYAPUNOV,
   ...RICCATI,
   ...SYLVESTER,

@@ -105,6 +105,18 @@ describeOnBoth("matrix functions", (on) => {
     expect(ref.relativeError(y, ref.multiply(ofToeplitz(60, 2.1, -1, Math.sqrt), b))).toBeLessThan(1e-10);
   });
 
+  test("quadrature gives the diagonal, also of an isolated vertex", async () => {
+    const beside = [...Array(38).fill({ re: 0.6, im: 0.8 }), 0];
+    const a = BandedMatrix.fromDiagonals(40, {
+      [-1]: beside,
+      0: 1,
+      1: beside.map((z) => z && { re: z.re, im: -z.im }),
+    });
+    const { diagonal } = await matrixFunction(a, "exp", { device: on.device, method: "quadrature", only: "diagonal" });
+    const want = new DenseMatrix(40, 1, Float64Array.of(...diagonalOf(ofToeplitz(39, 1, 1, Math.exp)).real, Math.E));
+    expect(ref.relativeError(diagonal, want)).toBeLessThan(1e-10);
+  });
+
   test("the update after a change of low rank", async () => {
     await forAll(
       { light: true },
@@ -262,6 +274,16 @@ describeOnCpu("matrix functions", (on) => {
     expect(index.trace / traceOf(want)).toBeCloseTo(1, 10);
   });
 
+  test("the Estrada index of a hypercube, which has no small separator", async () => {
+    const [dimensions, n] = [9, 512];
+    const rowIndices = Array.from({ length: dimensions * n }, (_, k) => k % n);
+    const colIndices = rowIndices.map((i, k) => i ^ (1 << Math.floor(k / n)));
+    const a = SparseMatrix.fromTriplets(n, n, { rowIndices, colIndices, real: rowIndices.map(() => 1) });
+    const { trace, report } = await matrixFunction(a, "exp", { device: on.device, only: "trace" });
+    expect(report.method).toBe("quadrature");
+    expect(trace / (2 * Math.cosh(1)) ** dimensions).toBeCloseTo(1, 10);
+  });
+
   test.each([Hodlr, Hss])("an operand on the device", async (format) => {
     const a = grunwaldLetnikov({ n: 60 });
     using compressed = await format.fromDense(a, { device: on.device, tol: 1e-14, leafSize: 16 });
@@ -327,6 +349,8 @@ describeOnCpu("matrix functions", (on) => {
       [a, "exp", { poles: [] }],
       [a, "exp", { only: "rows" }],
       [a, "exp", { blockSize: 8 }],
+      [a, "exp", { method: "quadrature", only: "trace" }],
+      [insulator({ n: 9 }), "exp", { method: "quadrature" }],
       [a, "exp", { method: "splitting", blockSize: 7 }],
       [ref.randomMatrix(3, 4), "exp", {}],
       [{ rows: 3, cols: 3, apply: (x) => x }, "exp", {}],

@@ -8,8 +8,8 @@ import type { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
 import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
-import { action, roundingFloor } from "./action.js";
-import { errorAgainst, openOperand, Problem, restoreUnits } from "./problem.js";
+import { action } from "./action.js";
+import { errorAgainst, floorOf, openOperand, Problem, restoreUnits } from "./problem.js";
 import { requireFunction, type FunctionOptions, type ScalarFunction } from "./scalar.js";
 
 export interface AppliedFunctionResult {
@@ -62,10 +62,7 @@ export async function applyMatrixFunction(
     const residual = errorAgainst({ y: expected, norm: both.norm }, image);
     await monitor.progress("verified", { residual });
 
-    // Rounding errors follow ‖f(A)‖‖B‖, however small the product is.
-    const floor = isLast
-      ? Math.min(1e-3, roundingFloor(work, plan) * Math.max(1, frobeniusNorm(mixed) / both.norm || 0))
-      : 0;
+    const floor = isLast ? floorOf(work, plan, both.norm / frobeniusNorm(mixed) || 1, both.noise) : 0;
     const report = monitor.report(work, { residual, floor, rank: dimension });
     if (!report.converged && !isLast) throw new NumericalError("tol needs a finer precision");
     return monitor.conclude({ y: restoreUnits(plan, y), report }, "give poles near the singularities of the function");

@@ -37,9 +37,12 @@ export interface UpdateSum extends Omit<Assembly, "tolerance"> {
 export interface DivideRequest {
   /** The Frobenius norm of the error that each update may have. */
   readonly tolerance: number;
-  /** Whether to move the eigenvalues of the diagonal blocks, after one has met a singularity. */
-  readonly tilted: boolean;
+  /** For a second try: takes no short cut, and moves the eigenvalues of the diagonal blocks off any singularity. */
+  readonly cautious: boolean;
 }
+
+/** Few updates need less, and a check costs far more than a step. */
+const LEAST_STEPS = 6;
 
 const { hodlr: hierarchy } = HIERARCHIES;
 
@@ -48,7 +51,7 @@ export async function divideAndConquer(
   monitor: Monitor,
   plan: Plan,
   a: HodlrBlocks,
-  { tolerance, tilted }: DivideRequest,
+  { tolerance, cautious }: DivideRequest,
 ): Promise<UpdateSum> {
   using scratch = work.scope();
   const { tree } = a;
@@ -56,7 +59,10 @@ export async function divideAndConquer(
   const split = (whole: HodlrBlocks, level: number): Splitting | Promise<Splitting> => {
     // The split of half the rank only raises the eigenvalues, which keeps them clear of a cut along the negative axis.
     if (a.hermitian && hasCut(plan.f)) return hermitianSplitting(scratch, scratch, hierarchy, whole, level);
-    return tilted ? tiltedSplitting(scratch, whole, level) : plainSplitting(scratch, hierarchy, whole, level);
+    // exp has no singularity, and a tilt would only cost it accuracy.
+    return cautious && plan.f !== "exp"
+      ? tiltedSplitting(scratch, whole, level)
+      : plainSplitting(scratch, hierarchy, whole, level);
   };
   const splittings: { diagonal: HodlrBlocks; change: Piece[] }[] = [];
   let current = a;
@@ -78,14 +84,16 @@ export async function divideAndConquer(
   });
   const levels: Piece[][] = [];
   const expectedIterations = monitor.iterations + depth;
-  let firstCheck: number | undefined;
+  const backwardError = tolerance / Math.max(1, plan.slope);
+  let firstCheck = Math.max(lagOf(plan.poles), LEAST_STEPS);
   for (const { diagonal, change } of splittings.reverse()) {
-    using map = blocksMap(work, diagonal, tolerance);
-    using adjoint = plan.hermitian ? undefined : blocksMap(work, adjointOf(diagonal), tolerance);
+    using map = blocksMap(work, diagonal, backwardError);
+    using adjoint = plan.hermitian ? undefined : blocksMap(work, adjointOf(diagonal), backwardError);
     // The errors of all nodes add up in the Frobenius norm, so those of very small nodes must be smaller.
     const share = Math.min(1, Math.sqrt(largest(change, ({ node }) => node.rows) / 128));
     const { pieces, steps } = await krylovUpdates(work, [map, adjoint], plan, change, {
       tolerance: share * tolerance,
+      cautious,
       firstCheck,
     });
     levels.push(pieces);

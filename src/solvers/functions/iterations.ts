@@ -59,14 +59,22 @@ function iterate(
   return work.copies(x);
 }
 
-/** Σ coefficients[j]·Aʲ by Horner's rule. */
+/** Σ coefficients[j]·Aʲ by Horner's rule in a power of A, with about 2√degree products (Paterson and Stockmeyer, 1973). */
 function polynomial(work: Workspace, blocks: readonly Block[], coefficients: readonly number[]): Block[] {
   using scratch = work.scope();
-  return iterate(work, scratch.zeros(blocks, fieldOfAll(blocks)), coefficients.length, (scope, sums, j) => {
-    const next = scope.products(blocks.map((a, k) => [a, sums[k]]));
-    scope.add(
-      next.map(({ re }) => ({ target: re.diagonal, alpha: coefficients[coefficients.length - 1 - j], beta: 1 })),
-    );
+  const stride = Math.ceil(Math.sqrt(coefficients.length));
+  const powers = [scratch.identities(blocks, fieldOfAll(blocks)), blocks];
+  for (let j = 2; j <= stride; j++) powers.push(scratch.products(blocks.map((a, k) => [a, powers[j - 1][k]])));
+  const groups = Math.ceil(coefficients.length / stride);
+  return iterate(work, [], groups, (scope, sums, step) => {
+    const next =
+      step === 0
+        ? scope.zeros(blocks, fieldOfAll(blocks))
+        : scope.products(sums.map((sum, k) => [powers[stride][k], sum]));
+    const first = (groups - 1 - step) * stride;
+    coefficients.slice(first, first + stride).forEach((alpha, j) => {
+      scope.add(next.map((target, k) => ({ source: powers[j][k], target, alpha, beta: 1 })));
+    });
     return next;
   });
 }

@@ -1,4 +1,5 @@
-import { columns, frobeniusNorm, sideBySide } from "../../dense/vectors.js";
+import { gather } from "../../dense/blocks.js";
+import { frobeniusNorm, sideBySide } from "../../dense/vectors.js";
 import { Context } from "../../device/context.js";
 import type { Workspace } from "../../device/workspace.js";
 import { traceOf } from "../../formats/entries.js";
@@ -12,18 +13,19 @@ import type { BandedMatrix } from "../../matrix/banded.js";
 import { requireInteger, requireOneOf } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError, NumericalError } from "../../matrix/errors.js";
-import { imagOf, modulus, realOf, type Scalar } from "../../matrix/scalar.js";
+import { modulus, type Scalar } from "../../matrix/scalar.js";
+import { SparseMatrix } from "../../matrix/sparse.js";
 import type { TreeOptions } from "../../tree/block-tree.js";
 import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
-import { roundingFloor } from "./action.js";
 import { hostEntries, METHODS, type Outcome } from "./methods.js";
 import { keepsHermitian, type Plan } from "./plan.js";
-import { errorAgainst, openOperand, PROBES, Problem, restoreUnits, type Reference } from "./problem.js";
+import { errorAgainst, floorOf, openOperand, PROBES, Problem, restoreUnits, type Reference } from "./problem.js";
+import { cutSize } from "./quadrature.js";
 import { overflow, requireFunction, type FunctionOptions, type ScalarFunction } from "./scalar.js";
 import { bandOf } from "./splitting.js";
 import { SingularBlockError } from "./update.js";
 
-export const FUNCTION_METHODS = ["auto", "divide-conquer", "splitting", "dense"] as const;
+export const FUNCTION_METHODS = ["auto", "divide-conquer", "splitting", "quadrature", "dense"] as const;
 
 type Method = keyof typeof METHODS;
 
@@ -40,7 +42,8 @@ export interface TraceResult {
   readonly trace: Scalar;
   /**
    * `residual` estimates ‖F − f(tA)‖_F / ‖f(tA)‖_F, from random probes whose products with f(tA) come from a Krylov
-   * method in f64. With `only`, F is the sum whose diagonal was taken.
+   * method in f64. With `only`, F is the sum whose diagonal was taken; quadrature has none, and is checked
+   * on a few random entries.
    */
   readonly report: Report;
 }
@@ -63,9 +66,25 @@ const DENSE_RESCUE_ORDER = 2048;
 /** Splitting wins while the bandwidth times the norm, which the degree of a polynomial follows, is below this. */
 const SPLITTING_REACH = 32;
 
+/** The entries that are checked where there is no matrix to probe. */
+const QUADRATURE_SAMPLES = 8;
+
+/** A cut through this share of the rows lets the Krylov space of the top update fill all of them. */
+const WIDEST_CUT = 1 / 15;
+
+/** The work of the top update over cut³, in units of what quadrature spends on one row of one entry. */
+const UPDATE_COST = 4000;
+
 /** The shares of `tol` of a first try and of a second. */
 const FIRST_SHARE = 1 / 2;
 const SECOND_SHARE = 1 / 100;
+
+const ADVICE: Record<Method, string> = {
+  "divide-conquer": "the function may be nearly singular on a diagonal block: try other poles or another leafSize",
+  splitting: "the function may be nearly singular on a diagonal block: use divide-conquer",
+  quadrature: "the function is far from a polynomial on this spectrum: use divide-conquer",
+  dense: "the function is ill conditioned at this matrix, which is far from normal",
+};
 
 /**
  * f(tA) of a banded, sparse, dense, HODLR or HSS matrix, or only its diagonal or trace. The matrix comes in HSS form,
@@ -114,6 +133,7 @@ export async function matrixFunction(
   requireChoices(a, options);
   using operand = openOperand(a, method === "splitting" ? options : { ...options, ...withLowRankTree([a], options) });
   requireSquareBlocks(operand.tree);
+  if (method === "quadrature") operand.requireHermitian();
   const context = await Context.open(options, operand.inherited);
   const monitor = new Monitor(context, method, options.onProgress);
   using problem = await Problem.open(context, operand, options);
@@ -122,10 +142,12 @@ export async function matrixFunction(
   const [map] = await problem.maps(problem.host);
   const plan = await problem.plan(f, [map]);
   const methods = method === "auto" ? await choose(problem, plan, only !== undefined) : [method];
-  // The last probe is a unit vector, whose image holds an entry of the diagonal.
-  const sample = Math.floor(n * context.job.random.uniform());
-  const unitVector = DenseMatrix.fromFunction(n, only ? 1 : 0, (i) => Number(i === sample));
-  const probes = sideBySide(context.job.random.normalMatrix(n, PROBES), unitVector);
+  // The images of unit vectors hold entries of the diagonal.
+  const samples = Array.from({ length: only ? (methods.includes("quadrature") ? QUADRATURE_SAMPLES : 1) : 0 }, () =>
+    Math.floor(n * context.job.random.uniform()),
+  );
+  const unitVectors = DenseMatrix.fromFunction(n, samples.length, (i, j) => Number(i === samples[j]));
+  const probes = sideBySide(context.job.random.normalMatrix(n, PROBES), unitVectors);
   const reference = await problem.reference(map, plan, probes, methods.includes("dense") ? n + 1 : undefined);
   problem.releaseMaps();
   await monitor.progress("surveyed");
@@ -133,40 +155,41 @@ export async function matrixFunction(
   const form = only ? "none" : method === "auto" ? "hss" : "own";
   const attempts = methods.flatMap((name) => {
     const shares = name === "dense" || blockSize ? [FIRST_SHARE] : [FIRST_SHARE, SECOND_SHARE];
-    return shares.map((share) => ({ name, tolerance: share * context.tol * meanSize, tilted: share === SECOND_SHARE }));
+    return shares.map((share) => ({
+      name,
+      tolerance: share * context.tol * meanSize,
+      cautious: share === SECOND_SHARE,
+    }));
   });
 
   return await inRisingPrecision(context, async (work, isLast) => {
-    const floor = isLast ? Math.min(1e-3, roundingFloor(work, plan) / Math.min(1, Math.sqrt(n) * meanSize)) : 0;
+    const floor = isLast ? floorOf(work, plan, Math.sqrt(n) * meanSize, reference.noise) : 0;
     for (let k = 0; ; k++) {
       using memory = work.scope();
-      const { name, tolerance, tilted } = attempts[k];
+      const { name, tolerance, cautious } = attempts[k];
       const isFinal = k === attempts.length - 1;
       monitor.method = name;
       let outcome: Outcome;
       try {
-        // exp has no singularity, and a tilt would only cost it accuracy.
         outcome = await METHODS[name](memory, {
           problem,
           monitor,
           plan,
           tolerance,
           form,
-          tilted: tilted && f !== "exp",
+          cautious,
           blockSize,
         });
       } catch (error) {
         if (isFinal || !(error instanceof (method === "auto" ? NumericalError : SingularBlockError))) throw error;
         continue;
       }
-      const residual = await residualOf(outcome, reference, sample, meanSize);
+      const residual = await residualOf(outcome, reference, samples, meanSize);
       await monitor.progress("verified", { residual });
       const report = monitor.report(work, { residual, floor, rank: outcome.rank });
       if (!report.converged && !isFinal) continue;
       if (!report.converged && !isLast) throw new NumericalError("tol needs a finer precision");
-      const advice = blockSize
-        ? "take a larger blockSize, or leave it out"
-        : "the function may be nearly singular on a diagonal block: try other poles, another leafSize, or the dense method";
+      const advice = blockSize ? "take a larger blockSize, or leave it out" : ADVICE[name];
       return monitor.conclude({ ...publish(context, memory, plan, outcome, only), report }, advice);
     }
   });
@@ -178,33 +201,50 @@ function requireChoices(a: OperandInput, { method = "auto", only, blockSize }: M
   if (isOperator(a) && !("stored" in a)) {
     throw new InputError("matrixFunction needs the entries of the matrix; applyMatrixFunction takes an operator");
   }
+  if (method === "quadrature" && !only)
+    throw new InputError("quadrature gives only the diagonal or the trace: set only");
   if (blockSize === undefined) return;
   requireInteger("blockSize", blockSize, 2);
   if (blockSize % 2 !== 0) throw new InputError(`blockSize must be even, not ${blockSize}`);
   if (method !== "splitting") throw new InputError('blockSize belongs to the method "splitting"');
 }
 
-async function choose(problem: Problem, { f, poles, tau }: Plan, diagonalOnly: boolean): Promise<Method[]> {
-  const n = problem.operand.tree.rows;
+async function choose(problem: Problem, { f, poles, tau, hermitian }: Plan, diagonalOnly: boolean): Promise<Method[]> {
+  const { tree } = problem.operand;
+  const n = tree.rows;
   if (n <= DENSE_ORDER) return ["dense"];
-  const entries =
-    diagonalOnly && typeof f === "string" && poles.every((pole) => pole === Infinity)
-      ? await hostEntries(problem)
-      : undefined;
-  const splits = entries && bandOf(entries) * Math.max(1, tau) <= SPLITTING_REACH;
-  return [
-    ...(splits ? (["splitting"] as const) : []),
-    "divide-conquer",
-    ...(n <= DENSE_RESCUE_ORDER ? (["dense"] as const) : []),
-  ];
+  const general: Method[] = n <= DENSE_RESCUE_ORDER ? ["divide-conquer", "dense"] : ["divide-conquer"];
+  const a = await hostEntries(problem);
+  // Without symmetry the projected problems have twice the order, and those of a dense matrix have wide blocks.
+  if (a instanceof DenseMatrix && !hermitian && n <= 4 * DENSE_ORDER) return ["dense"];
+  if (!(a instanceof SparseMatrix)) return general;
+  const isPolynomial = diagonalOnly && typeof f === "string" && poles.every((pole) => pole === Infinity);
+  if (isPolynomial && bandOf(a) * Math.max(1, tau) <= SPLITTING_REACH) return ["splitting", ...general];
+  const cut = cutSize(a, tree);
+  if (isPolynomial && hermitian && UPDATE_COST * cut ** 3 > n ** 2) return ["quadrature", ...general];
+  return cut > WIDEST_CUT * n && n <= DENSE_RESCUE_ORDER ? ["dense"] : general;
 }
 
-async function residualOf(outcome: Outcome, reference: Reference, sample: number, meanSize: number): Promise<number> {
-  const overall = errorAgainst(reference, await outcome.times(reference.x));
-  if (reference.x.cols === PROBES) return overall;
-  const [got, want] = [outcome.diagonal.get(sample), columns(reference.y, PROBES).get(sample)];
-  const error = Math.hypot(realOf(got) - realOf(want), imagOf(got) - imagOf(want));
-  return Math.max(overall, error && error / (meanSize * Math.sqrt(reference.x.rows)));
+async function residualOf(
+  { times, diagonal }: Outcome,
+  reference: Reference,
+  samples: readonly number[],
+  meanSize: number,
+): Promise<number> {
+  const overall = times ? errorAgainst(reference, await times(reference.x)) : 0;
+  if (samples.length === 0) return overall;
+  const { x, y } = reference;
+  const sampled = {
+    y: gather(y, samples.length, 1, (j) => samples[j] + (PROBES + j) * x.rows),
+    norm: meanSize * Math.sqrt(times ? x.rows : samples.length),
+  };
+  return Math.max(
+    overall,
+    errorAgainst(
+      sampled,
+      gather(diagonal, samples.length, 1, (j) => samples[j]),
+    ),
+  );
 }
 
 function publish(

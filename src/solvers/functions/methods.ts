@@ -1,4 +1,4 @@
-/** The three ways to g(Â), each with what its check needs. */
+/** The ways to g(Â), each with what its check needs. */
 import { gather } from "../../dense/blocks.js";
 import { multiply } from "../../dense/product.js";
 import { hostWorkspace } from "../../device/context.js";
@@ -21,6 +21,7 @@ import { denseFunctions, downloadPresent } from "./dense.js";
 import { diagonalOfSum, divideAndConquer, hssOf, sumTimes } from "./divide-conquer.js";
 import { forBlocks, keepsHermitian, rootOf, type Plan } from "./plan.js";
 import type { Problem } from "./problem.js";
+import { diagonalByQuadrature } from "./quadrature.js";
 import { outsideDomain } from "./scalar.js";
 import { bandTimes, splitBlocks } from "./splitting.js";
 
@@ -32,7 +33,7 @@ export interface Task {
   readonly tolerance: number;
   /** The form in which all of g(Â) is wanted, if it is. */
   readonly form: "hss" | "own" | "none";
-  readonly tilted: boolean;
+  readonly cautious: boolean;
   readonly blockSize?: number;
 }
 
@@ -40,20 +41,28 @@ export interface Outcome {
   readonly matrix?: Formatted | BandedMatrix | DenseMatrix;
   readonly diagonal: DenseMatrix;
   readonly rank: number;
-  times(x: DenseMatrix): DenseMatrix | Promise<DenseMatrix>;
+  /** Absent if nothing but the diagonal was computed. */
+  readonly times?: (x: DenseMatrix) => DenseMatrix | Promise<DenseMatrix>;
 }
 
 /** An exponential of a larger norm is scaled and squared, unless it is Hermitian and so has a good pole. */
 const LARGEST_UNSCALED_NORM = 16;
+const SCALED_NORM = 2;
 
-export const METHODS = { "divide-conquer": byDivideAndConquer, splitting: bySplitting, dense: byDenseFunction };
+export const METHODS = {
+  "divide-conquer": byDivideAndConquer,
+  splitting: bySplitting,
+  quadrature: byQuadrature,
+  dense: byDenseFunction,
+};
 
 async function byDivideAndConquer(
   work: Workspace,
-  { problem, monitor, plan, tolerance, form, tilted }: Task,
+  { problem, monitor, plan, tolerance, form, cautious }: Task,
 ): Promise<Outcome> {
-  const isScaled = plan.f === "exp" && !plan.hermitian && problem.operand.tree.children.length > 0;
-  const squarings = isScaled ? Math.max(0, Math.ceil(Math.log2(plan.tau / LARGEST_UNSCALED_NORM))) : 0;
+  const hasBranches = problem.operand.tree.children.length > 0;
+  const isScaled = plan.f === "exp" && !plan.hermitian && plan.tau > LARGEST_UNSCALED_NORM && hasBranches;
+  const squarings = isScaled ? Math.ceil(Math.log2(plan.tau / SCALED_NORM)) : 0;
   // Each squaring may double the error.
   const share = squarings > 0 ? Math.min(tolerance, problem.context.tol) / 2 ** (squarings + 1) : tolerance;
   using latest = work.scope();
@@ -61,7 +70,7 @@ async function byDivideAndConquer(
     using scratch = work.scope();
     const a = await problem.blocks(scratch, tolerance / (4 * Math.max(1, plan.slope)));
     const forNodes = rootOf(forBlocks(plan, Math.max(tolerance / 4, work.roundoff)), squarings);
-    return await divideAndConquer(latest, monitor, forNodes, a, { tolerance: share, tilted });
+    return await divideAndConquer(latest, monitor, forNodes, a, { tolerance: share, cautious });
   })();
   if (form === "none" && squarings === 0) {
     work.adopt(latest);
@@ -122,6 +131,11 @@ async function bySplitting(work: Workspace, { problem, monitor, plan, tolerance,
     (i) => upper + i * (2 * upper + 1),
   );
   return { matrix, diagonal, rank: upper, times: (x) => bandTimes(matrix, x) };
+}
+
+async function byQuadrature(work: Workspace, { problem, monitor, plan, tolerance }: Task): Promise<Outcome> {
+  const [map] = await problem.maps(work);
+  return { diagonal: await diagonalByQuadrature(work, monitor, map, plan, tolerance), rank: 0 };
 }
 
 async function byDenseFunction(work: Workspace, { problem, monitor, plan, tolerance, form }: Task): Promise<Outcome> {

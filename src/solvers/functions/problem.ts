@@ -1,5 +1,6 @@
 /** What all three problems begin with: the matrix in f64 and scaled, and the function planned for its spectrum. */
-import { frobeniusNorm, subtract } from "../../dense/vectors.js";
+import { multiply } from "../../dense/product.js";
+import { columns, frobeniusNorm, sideBySide, subtract } from "../../dense/vectors.js";
 import { hostWorkspace, type Context } from "../../device/context.js";
 import { Resource } from "../../device/disposal.js";
 import type { Workspace } from "../../device/workspace.js";
@@ -11,10 +12,10 @@ import { requireSquare } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { InputError, NumericalError } from "../../matrix/errors.js";
 import { largestEntry } from "../../matrix/properties.js";
-import { powerOfTwoNear } from "../../matrix/scalar.js";
+import { F64_ROUNDOFF, powerOfTwoNear } from "../../matrix/scalar.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
 import type { TreeOptions } from "../../tree/block-tree.js";
-import { action, roundingFloor } from "./action.js";
+import { action, HIGHEST_FLOOR, roundingFloor } from "./action.js";
 import { blocksMap, operatorMap, type LinearMap } from "./maps.js";
 import { planFor, type Plan } from "./plan.js";
 import { nameOf, overflow, type FunctionOptions, type ScalarFunction } from "./scalar.js";
@@ -25,6 +26,9 @@ const REFERENCE_SHARE = 1 / 20;
 
 /** Three probes underestimate an error of rank one tenfold with a chance of 1 in 700. */
 export const PROBES = 3;
+
+/** One sample of the rounding errors may be this much too small. */
+const NOISE_MARGIN = 10;
 
 /** Above this order a dense matrix is compressed for its solves, to rounding level. */
 const LARGEST_DENSE_SOLVE = 1024;
@@ -111,16 +115,21 @@ export class Problem extends Resource {
   /** g(Â)x in f64, by a Krylov method that shares no block, update or truncation with the result that it is to judge. */
   async reference(map: LinearMap, plan: Plan, x: DenseMatrix, mostSteps?: number): Promise<Reference> {
     const { host, context } = this;
-    const { y, error } = await action(host, map, plan, x, { tol: REFERENCE_SHARE * context.tol, mostSteps });
+    const tol = REFERENCE_SHARE * context.tol;
+    // Eigenvalues do not show the condition of a matrix that is not normal. The image of a sum of the probes does.
+    const mixture = context.job.random.normalMatrix(x.cols, plan.hermitian ? 0 : 1);
+    const { y: images, error } = await action(host, map, plan, sideBySide(x, multiply(x, mixture)), { tol, mostSteps });
+    const y = columns(images, 0, x.cols);
     // A function that nearly vanishes on the spectrum, as log does near I, has no relative accuracy.
     const norm = Math.max(frobeniusNorm(y), 1e-4 * plan.leastSlope * frobeniusNorm(x));
+    const nonlinearity = errorAgainst({ y: columns(images, x.cols), norm }, multiply(y, mixture));
     if (!(error <= Math.max(context.tol * norm, roundingFloor(host, plan) * frobeniusNorm(x)))) {
       throw new NumericalError(
         `the Krylov method for ${nameOf(plan.f)} of the matrix did not converge: the spectrum may touch the edge of its ` +
           "domain, or it varies too fast there for these poles; give poles near its singularities",
       );
     }
-    return { x, y, norm };
+    return { x, y, norm, noise: nonlinearity > tol ? nonlinearity : 0 };
   }
 
   /** Frees the maps, and with them their factors. */
@@ -139,9 +148,18 @@ export interface Reference {
   readonly x: DenseMatrix;
   readonly y: DenseMatrix;
   readonly norm: number;
+  /** The relative error that rounding in f64 was seen to leave in y, if that matters. */
+  readonly noise: number;
 }
 
-export function errorAgainst({ y, norm }: Omit<Reference, "x">, result: DenseMatrix): number {
+/** The residual that rounding alone may leave. Its errors follow ‖g(Â)‖₂ ≈ 1, even if the result has a smaller `size`. */
+export const floorOf = (work: Workspace, plan: Plan, size: number, noise: number): number =>
+  Math.min(
+    HIGHEST_FLOOR,
+    Math.max(roundingFloor(work, plan) / Math.min(1, size), (NOISE_MARGIN * noise * work.roundoff) / F64_ROUNDOFF),
+  );
+
+export function errorAgainst({ y, norm }: Pick<Reference, "y" | "norm">, result: DenseMatrix): number {
   const error = frobeniusNorm(subtract(result, y));
   return Number.isNaN(error) ? Infinity : error && error / norm;
 }

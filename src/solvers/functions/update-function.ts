@@ -12,10 +12,9 @@ import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
 import { commonField, F64_ROUNDOFF, powerOfTwoNear } from "../../matrix/scalar.js";
 import { pieceOf } from "../equations/structured/pieces.js";
 import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
-import { roundingFloor } from "./action.js";
 import { changedMap } from "./maps.js";
 import { forBlocks } from "./plan.js";
-import { errorAgainst, openOperand, PROBES, Problem, restoreUnits } from "./problem.js";
+import { errorAgainst, floorOf, openOperand, PROBES, Problem, restoreUnits } from "./problem.js";
 import { requireFunction, type FunctionOptions, type ScalarFunction } from "./scalar.js";
 import { krylovUpdates } from "./update.js";
 
@@ -78,17 +77,20 @@ export async function updateMatrixFunction(
     const sides = upload(scratch);
     const piece = pieceOf(operand.tree.root, scratch.identities([{ rows: u.cols, cols: u.cols }], field)[0], sides);
     const forSpaces = forBlocks(plan, Math.max(tolerance, work.roundoff));
-    const [{ left, core, right }] = (await krylovUpdates(scratch, maps, forSpaces, [piece], { tolerance, onStep }))
-      .pieces;
-    const factors = await work.download([scratch.products([[left, core]])[0], right]);
+    const floor = isLast ? floorOf(work, plan, Math.sqrt(n) * meanSize, Math.max(before.noise, after.noise)) : 0;
+    for (let cautious = false; ; cautious = true) {
+      const request = { tolerance: cautious ? tolerance / 50 : tolerance, cautious, onStep };
+      const [{ left, core, right }] = (await krylovUpdates(scratch, maps, forSpaces, [piece], request)).pieces;
+      const factors = await work.download([scratch.products([[left, core]])[0], right]);
 
-    const residual = errorAgainst(reference, productOf(factors[0], factors[1]));
-    await monitor.progress("verified", { residual });
-    const floor = isLast ? Math.min(1e-3, roundingFloor(work, plan) / Math.min(1, Math.sqrt(n) * meanSize)) : 0;
-    const report = monitor.report(work, { residual, floor, rank: core.rows });
-    if (!report.converged && !isLast) throw new NumericalError("tol needs a finer precision");
-    const result = { u: restoreUnits(plan, factors[0]), v: factors[1], report };
-    return monitor.conclude(result, "give poles near the singularities of the function");
+      const residual = errorAgainst(reference, productOf(factors[0], factors[1]));
+      await monitor.progress("verified", { residual });
+      const report = monitor.report(work, { residual, floor, rank: core.rows });
+      if (!report.converged && !cautious) continue;
+      if (!report.converged && !isLast) throw new NumericalError("tol needs a finer precision");
+      const result = { u: restoreUnits(plan, factors[0]), v: factors[1], report };
+      return monitor.conclude(result, "give poles near the singularities of the function");
+    }
   });
 }
 

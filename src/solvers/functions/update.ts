@@ -9,6 +9,7 @@
  */
 import type { Block } from "../../device/block.js";
 import { hostWorkspace } from "../../device/context.js";
+import { qr } from "../../device/linalg/qr.js";
 import { truncate } from "../../device/linalg/reveal.js";
 import { chainProducts, joinGrids } from "../../device/linalg/stack.js";
 import { transferBlocks } from "../../device/transfer.js";
@@ -27,6 +28,8 @@ import { KrylovSpaces } from "./spaces.js";
 export interface UpdateRequest extends Pick<Schedule, "firstCheck"> {
   /** The Frobenius norm of the error that each update may have. */
   readonly tolerance: number;
+  /** Whether to keep the weakest directions of a change through all steps, and to trust no planned number of those. */
+  readonly cautious?: boolean;
   readonly onStep?: () => Promise<void>;
 }
 
@@ -40,23 +43,26 @@ export class SingularBlockError extends NumericalError {
 /** The change between two checks measures the error of the earlier one; the later one's is smaller by far. */
 const CHANGE_PER_ERROR = 4;
 
+/** X is a difference of matrices of norm near 1, so smaller changes are noise. */
+const LEAST_CHANGE_ROUNDINGS = 128;
+
 /** `maps` are A and, unless the plan is Hermitian, Aᴴ. The results come in any order. */
 export async function krylovUpdates(
   work: Workspace,
   [map, adjoint]: readonly [LinearMap, LinearMap?],
   plan: Plan,
   changes: readonly Piece[],
-  { tolerance, firstCheck, onStep }: UpdateRequest,
+  { tolerance, firstCheck, cautious, onStep }: UpdateRequest,
 ): Promise<{ pieces: Piece[]; steps: number[] }> {
-  const startsOf = (side: "left" | "right"): { row: number; block: Block }[] =>
-    changes.map((change) => ({ row: change.node.row, block: change[side] }));
-  using lefts = await KrylovSpaces.start(work, map, startsOf("left"));
-  using rights = adjoint && (await KrylovSpaces.start(work, adjoint, startsOf("right")));
+  const weighted = !cautious && plan.poles.every((pole) => pole === Infinity);
+  using lefts = await spacesOf(work, map, changes, weighted);
+  const adjoints = changes.map(({ node, left, core, right }) => pieceOf(node, core.adjoint, [right, left]));
+  using rights = adjoint && (await spacesOf(work, adjoint, adjoints, weighted));
   const [pieces, steps]: [Piece[], number[]] = [[], []];
-  const goal = Math.max(CHANGE_PER_ERROR * tolerance, 16 * work.roundoff);
+  const goal = Math.max(CHANGE_PER_ERROR * tolerance, LEAST_CHANGE_ROUNDINGS * work.roundoff);
   await converge(
     rights ? [lefts, rights] : [lefts],
-    { poles: plan.poles, steps: plan.steps, firstCheck },
+    { poles: plan.poles, steps: cautious ? undefined : plan.steps, firstCheck },
     {
       onStep,
       limits: () => ({ goal, noise: roundingFloor(work, plan) }),
@@ -80,6 +86,27 @@ export async function krylovUpdates(
     },
   );
   return { pieces, steps };
+}
+
+/** From the range of each change, by columns that have its singular values. */
+async function spacesOf(
+  work: Workspace,
+  map: LinearMap,
+  changes: readonly Piece[],
+  weighted: boolean,
+): Promise<KrylovSpaces> {
+  using scratch = work.scope();
+  const factors = qr(scratch, scratch.copies(changes.map(({ right }) => right)));
+  const blocks = chainProducts(
+    scratch,
+    changes.map(({ left, core }, k) => [left, core, factors[k].r.adjoint]),
+  );
+  return await KrylovSpaces.start(
+    work,
+    map,
+    blocks.map((block, k) => ({ row: changes[k].node.row, block })),
+    weighted,
+  );
 }
 
 /** UᴴRV for each open space. */
