@@ -82,26 +82,22 @@ const LIFTED_NORM = 2 ** 20;
 /**
  * The same two passes for many bases in common batches, with three read-backs in all: orthonormal columns for what each
  * plain block adds to its basis, which has its field. Columns are measured against their block, not one by one.
- * `weights` are the coordinates in them of the block, brought to a norm near 1.
  */
 export async function orthogonalizeAll(
   work: Workspace,
   blocks: readonly Block[],
   bases: readonly Block[],
-): Promise<{ vectors: Block[]; weights: Block[] }> {
+): Promise<Block[]> {
   using scratch = work.scope();
   const norms = await frobeniusNorms(work, blocks);
-  const lifted = scratch.zeros(blocks, fieldOfAll(blocks));
-  work.add(blocks.map((source, k) => ({ source, target: lifted[k], alpha: LIFTED_NORM / powerOfTwoNear(norms[k]) })));
-  const projected = (x: Block[]): Block[] => {
-    const coefficients = scratch.products(x.map((block, k) => [bases[k].adjoint, block]));
-    work.product(x.map((c, k) => ({ a: bases[k], b: coefficients[k], c, ...SUBTRACT })));
-    return x;
-  };
-  const once = await ranges(scratch, scratch.copies(projected(lifted)), LIFTED_NORM * NOISE_ROUNDINGS * work.roundoff);
-  const vectors = work.copies(await ranges(scratch, projected(once), SURVIVING_LENGTH));
-  const coordinates = scratch.products(vectors.map((q, k) => [q.adjoint, lifted[k]]));
-  return { vectors, weights: work.copies(coordinates, undefined, 1 / LIFTED_NORM) };
+  let fresh = scratch.zeros(blocks, fieldOfAll(blocks));
+  work.add(blocks.map((source, k) => ({ source, target: fresh[k], alpha: LIFTED_NORM / powerOfTwoNear(norms[k]) })));
+  for (const tolerance of [LIFTED_NORM * NOISE_ROUNDINGS * work.roundoff, SURVIVING_LENGTH]) {
+    const coefficients = scratch.products(fresh.map((x, k) => [bases[k].adjoint, x]));
+    work.product(fresh.map((c, k) => ({ a: bases[k], b: coefficients[k], c, ...SUBTRACT })));
+    fresh = await ranges(scratch, fresh, tolerance);
+  }
+  return work.copies(fresh);
 }
 
 const column = (x: Block, j: number): Block => x.colRange(j, j + 1);

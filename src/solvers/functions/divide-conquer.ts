@@ -37,7 +37,7 @@ export interface UpdateSum extends Omit<Assembly, "tolerance"> {
 export interface DivideRequest {
   /** The Frobenius norm of the error that each update may have. */
   readonly tolerance: number;
-  /** For a second try: takes no short cut, and moves the eigenvalues of the diagonal blocks off any singularity. */
+  /** For a second try: trusts no planned number of steps, and moves the eigenvalues of the diagonal blocks off any singularity. */
   readonly cautious: boolean;
 }
 

@@ -28,8 +28,6 @@ interface Space {
   imaged: number;
   /** The blocks from which the next product and the next solve continue. */
   tips: Record<"product" | "solve", Columns>;
-  /** The coordinates of the last block that was added, in its own new columns. */
-  weights?: Block;
 }
 
 const GROWTH = 1.5;
@@ -38,7 +36,6 @@ export class KrylovSpaces extends Resource {
   /** The numbers of the spaces that still grow. Lists of results are in this order. */
   open: readonly number[];
   private readonly memory: Workspace;
-  private readonly latest: Workspace;
   private readonly spaces: Space[];
   private readonly field: Field;
 
@@ -46,11 +43,9 @@ export class KrylovSpaces extends Resource {
     work: Workspace,
     private readonly map: LinearMap,
     starts: readonly Start[],
-    private readonly weighted: boolean,
   ) {
     super();
     this.memory = work.scope();
-    this.latest = work.scope();
     this.field = commonField(map.field, fieldOfAll(starts.map(({ block }) => block)));
     this.open = [...starts.keys()];
     const none = this.memory.zero(map.order, 0, this.field);
@@ -60,17 +55,8 @@ export class KrylovSpaces extends Resource {
     });
   }
 
-  /**
-   * `weighted` spaces take products only. Their columns keep the relative lengths that they have in the start and its
-   * powers, so that weak directions fall below rounding level after a few steps and no longer widen the blocks.
-   */
-  static async start(
-    work: Workspace,
-    map: LinearMap,
-    starts: readonly Start[],
-    weighted = false,
-  ): Promise<KrylovSpaces> {
-    const all = new KrylovSpaces(work, map, starts, weighted);
+  static async start(work: Workspace, map: LinearMap, starts: readonly Start[]): Promise<KrylovSpaces> {
+    const all = new KrylovSpaces(work, map, starts);
     try {
       const added = await all.append(starts.map(({ block }) => block));
       all.spaces.forEach((space, k) => (space.tips = { product: added[k], solve: added[k] }));
@@ -110,7 +96,6 @@ export class KrylovSpaces extends Resource {
 
   dispose(): void {
     this.memory.dispose();
-    this.latest.dispose();
   }
 
   private get growing(): Space[] {
@@ -120,12 +105,7 @@ export class KrylovSpaces extends Resource {
   private async multiply(): Promise<void> {
     await this.completeImages();
     const { growing } = this;
-    using scratch = this.memory.scope();
-    const images = growing.map(({ images, tips }) => images.colRange(...tips.product));
-    const pairs = growing.flatMap(({ weights }, k) =>
-      weights ? [[images[k], weights.rowRange(0, images[k].cols)] as const] : [],
-    );
-    const added = await this.append(this.weighted ? scratch.products(pairs) : images);
+    const added = await this.append(growing.map(({ images, tips }) => images.colRange(...tips.product)));
     growing.forEach((space, k) => (space.tips.product = added[k]));
   }
 
@@ -183,11 +163,7 @@ export class KrylovSpaces extends Resource {
     using scratch = this.memory.scope();
     const { growing, field } = this;
     const bases = this.open.map((k) => this.vectors(k));
-    const { vectors: fresh, weights } = await orthogonalizeAll(scratch, scratch.copies(blocks, field), bases);
-    if (this.weighted) {
-      this.latest.dispose();
-      this.latest.copies(weights).forEach((block, k) => (growing[k].weights = block));
-    }
+    const fresh = await orthogonalizeAll(scratch, scratch.copies(blocks, field), bases);
     const added = growing.map(({ basis, dimension }, k): Columns => [
       dimension,
       Math.min(basis.rows, dimension + fresh[k].cols),

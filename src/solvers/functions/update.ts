@@ -28,7 +28,7 @@ import { KrylovSpaces } from "./spaces.js";
 export interface UpdateRequest extends Pick<Schedule, "firstCheck"> {
   /** The Frobenius norm of the error that each update may have. */
   readonly tolerance: number;
-  /** Whether to keep the weakest directions of a change through all steps, and to trust no planned number of those. */
+  /** Whether to test for convergence even where the plan knows the steps, which rounding may make too few. */
   readonly cautious?: boolean;
   readonly onStep?: () => Promise<void>;
 }
@@ -54,10 +54,9 @@ export async function krylovUpdates(
   changes: readonly Piece[],
   { tolerance, firstCheck, cautious, onStep }: UpdateRequest,
 ): Promise<{ pieces: Piece[]; steps: number[] }> {
-  const weighted = !cautious && plan.poles.every((pole) => pole === Infinity);
-  using lefts = await spacesOf(work, map, changes, weighted);
+  using lefts = await spacesOf(work, map, changes);
   const adjoints = changes.map(({ node, left, core, right }) => pieceOf(node, core.adjoint, [right, left]));
-  using rights = adjoint && (await spacesOf(work, adjoint, adjoints, weighted));
+  using rights = adjoint && (await spacesOf(work, adjoint, adjoints));
   const [pieces, steps]: [Piece[], number[]] = [[], []];
   const goal = Math.max(CHANGE_PER_ERROR * tolerance, LEAST_CHANGE_ROUNDINGS * work.roundoff);
   await converge(
@@ -89,12 +88,7 @@ export async function krylovUpdates(
 }
 
 /** From the range of each change, by columns that have its singular values. */
-async function spacesOf(
-  work: Workspace,
-  map: LinearMap,
-  changes: readonly Piece[],
-  weighted: boolean,
-): Promise<KrylovSpaces> {
+async function spacesOf(work: Workspace, map: LinearMap, changes: readonly Piece[]): Promise<KrylovSpaces> {
   using scratch = work.scope();
   const factors = qr(scratch, scratch.copies(changes.map(({ right }) => right)));
   const blocks = chainProducts(
@@ -105,7 +99,6 @@ async function spacesOf(
     work,
     map,
     blocks.map((block, k) => ({ row: changes[k].node.row, block })),
-    weighted,
   );
 }
 
