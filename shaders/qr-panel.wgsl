@@ -1,10 +1,8 @@
 // Householder QR of a panel, a = (I − V·T·Vᴴ)·[R; 0] (Schreiber and Van Loan, 1989).
 //
-// One workgroup takes a panel, and each column has a team of lanes. Step j multiplies every column by xᴴ, where
+// One workgroup takes a panel, and a team of lanes SHARED columns. Step j multiplies every column by xᴴ, where
 // x = a(j:, j). That one reduction gives the norm of x, the update of the columns to its right, and from those to
 // its left the column Vᴴv that extends T.
-
-const TEAM_SIZE = LANES / PANEL_WIDTH;
 
 // H = I − tau·vvᴴ with v = (x − beta·e₁)·inverse_head takes x to beta·e₁.
 struct Reflector {
@@ -24,6 +22,7 @@ fn reflector(head: Scalar, tail_squares: Real) -> Reflector {
   return Reflector(times_real(phase, -norm), real_div(sum, norm), times_real(conj(phase), real_div(to_real(1), sum)));
 }
 
+var<workgroup> partial_products: array<array<Scalar, LANES>, SHARED>;
 var<workgroup> shared_reflector: Reflector;
 // vᴴ·a(:, c) for each column c.
 var<workgroup> projections: array<Scalar, PANEL_WIDTH>;
@@ -31,9 +30,11 @@ var<workgroup> projections: array<Scalar, PANEL_WIDTH>;
 fn run(task: Task, group: i32, lane: i32) {
   let rows = task.a.rows;
   let cols = task.a.cols;
-  let c = lane / TEAM_SIZE;
-  let member = lane % TEAM_SIZE;
-  let leads = member == 0 && c < cols;
+  let size = task.team_size;
+  let first = lane / size * SHARED;
+  // Lane c finishes the sum for column c.
+  let c = lane;
+  let leads = c < cols;
 
   for (var j = 0; j < cols; j++) {
     // x is scaled by a power of two, so that its squares neither overflow nor underflow.
@@ -45,12 +46,26 @@ fn run(task: Task, group: i32, lane: i32) {
     let scale = select(0, unit_scale(largest), largest > TINY);
 
     // x(1:)ᴴ·a(j + 1:, c)
-    let own_scale = select(1, scale, c == j);
-    var product = Scalar();
-    for (var i = j + 1 + member; i < select(0, rows, c < cols); i += TEAM_SIZE) {
-      product = mul_add(conj(shift(load_a(i, j), scale)), shift(load_a(i, c), own_scale), product);
+    var products: array<Scalar, SHARED>;
+    // On SwiftShader an array that is declared in a loop keeps what the last pass left in it.
+    for (var s = 0; s < SHARED; s++) { // unrolled
+      products[s] = Scalar();
     }
-    product = team_sum(product, lane, TEAM_SIZE);
+    for (var i = j + 1 + lane % size; i < select(0, rows, first < cols); i += size) {
+      let x = conj(shift(load_a(i, j), scale));
+      for (var s = 0; s < SHARED; s++) { // unrolled
+        let entry = shift(load_a(i, min(first + s, cols - 1)), select(1, scale, first + s == j));
+        products[s] = mul_add(x, entry, products[s]);
+      }
+    }
+    for (var s = 0; s < SHARED; s++) { // unrolled
+      partial_products[s][lane] = products[s];
+    }
+    workgroupBarrier();
+    var product = Scalar();
+    for (var member = 0; member < select(0, size, leads); member++) {
+      product = add(product, partial_products[c % SHARED][c / SHARED * size + member]);
+    }
     if leads && c == j { shared_reflector = reflector(shift(load_a(j, j), scale), real_part(product)); }
     synchronize();
 
@@ -72,14 +87,14 @@ fn run(task: Task, group: i32, lane: i32) {
     synchronize();
 
     // a ← a − tau·v·(vᴴa). All lanes share the rows here, or the teams of finished columns would stand idle.
-    for (var right = j + 1; right < cols; right += UPDATE_COLS) {
-      var weights: array<Scalar, UPDATE_COLS>;
-      for (var s = 0; s < UPDATE_COLS; s++) { // unrolled
+    for (var right = j + 1; right < cols; right += SHARED) {
+      var weights: array<Scalar, SHARED>;
+      for (var s = 0; s < SHARED; s++) { // unrolled
         weights[s] = times_real(projections[min(right + s, cols - 1)], -h.tau);
       }
       for (var i = j + 1 + lane; i < rows; i += LANES) {
         let v = load_a(i, j);
-        for (var s = 0; s < UPDATE_COLS; s++) { // unrolled
+        for (var s = 0; s < SHARED; s++) { // unrolled
           if right + s < cols { store_a(i, right + s, mul_add(v, weights[s], load_a(i, right + s))); }
         }
       }

@@ -1,6 +1,7 @@
 // Gram–Schmidt with column pivoting and reorthogonalization, a = q·r + E, until ‖E‖_F is small enough.
 //
-// One workgroup takes a matrix, and a team of lanes a column. A dispatch makes at most `steps` steps, and leaves in
+// One workgroup takes a matrix, and a team of lanes SHARED columns, which share each entry of q that it loads.
+// A dispatch makes at most `steps` steps, and leaves in
 // `state` what the next one needs to go on. The norms are recomputed at each step, as downdating them cancels.
 
 // The rows of `state`, which starts as zeros.
@@ -45,27 +46,43 @@ fn deflate(task: Task, k: i32, lane: i32) -> Search {
   let size = task.team_size;
   let member = lane % size;
   var search = candidate(0, 0);
-  for (var start = 0; start < task.a.cols; start += LANES / size) {
-    let j = start + lane / size;
-    let rows = select(0, task.a.rows, j < task.a.cols);
-    var coefficient = Scalar();
+  let last = task.a.cols - 1;
+  for (var start = 0; start <= last; start += LANES / size * SHARED) {
+    let j = start + lane / size * SHARED;
+    let rows = select(0, task.a.rows, j <= last);
+    var coefficients: array<Scalar, SHARED>;
+    var squares: array<f32, SHARED>;
+    // On SwiftShader an array that is declared in a loop keeps what the last pass left in it.
+    for (var s = 0; s < SHARED; s++) { // unrolled
+      coefficients[s] = Scalar();
+      squares[s] = 0;
+    }
     for (var i = member; i < select(0, rows, k >= 0); i += size) {
-      coefficient = mul_add(conj(load_q(i, k)), load_a(i, j), coefficient);
-    }
-    coefficient = team_sum(coefficient, lane, size);
-    if member == 0 && rows > 0 && k >= 0 { store_r(k, j, coefficient); }
-
-    var squares = 0.0;
-    for (var i = member; i < rows; i += size) {
-      var entry = load_a(i, j);
-      if k >= 0 {
-        entry = mul_add(load_q(i, k), neg(coefficient), entry);
-        store_a(i, j, entry);
+      let direction = conj(load_q(i, k));
+      for (var s = 0; s < SHARED; s++) { // unrolled
+        coefficients[s] = mul_add(direction, load_a(i, min(j + s, last)), coefficients[s]);
       }
-      squares += rough_square(shift(entry, NORM_SCALE));
     }
-    squares = team_search(candidate(squares, 0), lane, size).total;
-    if member == 0 { search = merge(search, candidate(squares, j)); }
+    for (var s = 0; s < SHARED; s++) { // unrolled
+      coefficients[s] = team_sum(coefficients[s], lane, size);
+      if member == 0 && j + s <= last && k >= 0 { store_r(k, j + s, coefficients[s]); }
+    }
+
+    for (var i = member; i < rows; i += size) {
+      var direction = Scalar();
+      if k >= 0 { direction = neg(load_q(i, k)); }
+      for (var s = 0; s < SHARED; s++) { // unrolled
+        if j + s <= last {
+          let entry = mul_add(direction, coefficients[s], load_a(i, j + s));
+          store_a(i, j + s, entry);
+          squares[s] += rough_square(shift(entry, NORM_SCALE));
+        }
+      }
+    }
+    for (var s = 0; s < SHARED; s++) { // unrolled
+      let total = team_search(candidate(squares[s], 0), lane, size).total;
+      if member == 0 { search = merge(search, candidate(total, j + s)); }
+    }
   }
   synchronize();
   return team_search(search, lane, LANES);

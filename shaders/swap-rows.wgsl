@@ -1,8 +1,6 @@
-// For j = 0, 1, …: swaps rows offset + j and pivots(j) of a. A lane takes a column.
+// For j = 0, 1, …: swaps rows offset + j and pivots(j) of a. An item is a column.
 
-fn run(task: Task, group: i32, lane: i32) {
-  let col = group * LANES + lane;
-  if col >= task.a.cols { return; }
+fn run(task: Task, col: i32) {
   for (var j = 0; j < task.pivots.rows; j++) {
     let row = task.offset + j;
     let other = i32(to_f32(load_pivots(j, 0)));

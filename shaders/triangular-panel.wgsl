@@ -1,42 +1,57 @@
-// b ← t⁻¹b by substitution. A lane takes SIDES columns of b, which share each entry of t that it loads.
+// b ← t⁻¹b by substitution. An item is SIDES columns of b, and takes ROWS unknowns of each at a time: the sums of
+// that tile share each entry of t and each earlier unknown that they load.
 
-var<workgroup> inverse_diagonal: array<Scalar, TRIANGLE_ORDER>;
-
-fn run(task: Task, group: i32, lane: i32) {
+fn run(task: Task, item: i32) {
   let order = task.t.rows;
-  for (var i = lane; i < order; i += LANES) {
-    let diagonal = choose(triangle(task, i, i), to_scalar(to_real(1)), task.unit_diagonal != 0);
-    var inverse = Scalar();
-    if magnitude(diagonal) > TINY { inverse = reciprocal(diagonal); }
-    inverse_diagonal[i] = inverse;
-  }
-  workgroupBarrier();
-
-  let col = (group * LANES + lane) * SIDES;
+  let col = item * SIDES;
   let last_col = task.b.cols - 1;
-  if col > last_col { return; }
-  // Read from its last entry backwards, an upper triangle is a lower one.
-  let first = select(order - 1, 0, task.lower != 0);
-  let step = select(-1, 1, task.lower != 0);
-  for (var i = first; 0 <= i && i < order; i += step) {
-    var sums: array<Scalar, SIDES>;
-    for (var s = 0; s < SIDES; s++) { // unrolled
-      sums[s] = load_b(i, min(col + s, last_col));
-    }
-    for (var k = first; k != i; k += step) {
-      let factor = neg(triangle(task, i, k));
+  for (var start = 0; start < order; start += ROWS) {
+    var sums: array<array<Scalar, SIDES>, ROWS>;
+    for (var i = 0; i < ROWS; i++) { // unrolled
       for (var s = 0; s < SIDES; s++) { // unrolled
-        sums[s] = mul_add(factor, load_b(k, min(col + s, last_col)), sums[s]);
+        sums[i][s] = load_b(place(start + i), min(col + s, last_col));
       }
     }
-    let inverse = inverse_diagonal[i];
-    for (var s = 0; s < SIDES; s++) { // unrolled
-      if col + s <= last_col { store_b(i, col + s, mul(sums[s], inverse)); }
+    for (var k = 0; k < start; k++) {
+      var known: array<Scalar, SIDES>;
+      for (var s = 0; s < SIDES; s++) { // unrolled
+        known[s] = load_b(place(k), min(col + s, last_col));
+      }
+      for (var i = 0; i < ROWS; i++) { // unrolled
+        let factor = neg(triangle(start + i, k));
+        for (var s = 0; s < SIDES; s++) { // unrolled
+          sums[i][s] = mul_add(factor, known[s], sums[i][s]);
+        }
+      }
+    }
+
+    // The rows move up to the front in turn: an index that varies would force the sums out of their registers.
+    for (var k = start; k < min(start + ROWS, order); k++) {
+      let diagonal = choose(triangle(k, k), to_scalar(to_real(1)), task.unit_diagonal != 0);
+      var inverse = Scalar();
+      if magnitude(diagonal) > TINY { inverse = reciprocal(diagonal); }
+      var found: array<Scalar, SIDES>;
+      for (var s = 0; s < SIDES; s++) { // unrolled
+        found[s] = mul(sums[0][s], inverse);
+        if col + s <= last_col { store_b(place(k), col + s, found[s]); }
+      }
+      for (var i = 1; i < ROWS; i++) { // unrolled
+        let factor = neg(triangle(k + i, k));
+        for (var s = 0; s < SIDES; s++) { // unrolled
+          sums[i - 1][s] = mul_add(factor, found[s], sums[i][s]);
+        }
+      }
     }
   }
 }
 
-fn triangle(task: Task, i: i32, j: i32) -> Scalar {
-  let stored = load_t(i, j);
-  return choose(stored, conj(stored), task.conjugated != 0);
+// Read from its last entry backwards, an upper triangle is a lower one. A tile that overhangs repeats the last row.
+fn place(step: i32) -> i32 {
+  let last = current.t.rows - 1;
+  return select(last - min(step, last), min(step, last), current.lower != 0);
+}
+
+fn triangle(i: i32, k: i32) -> Scalar {
+  let stored = load_t(place(i), place(k));
+  return choose(stored, conj(stored), current.conjugated != 0);
 }

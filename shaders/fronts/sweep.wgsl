@@ -4,6 +4,8 @@
 const SUBSTITUTE = 0;
 const COUPLE = 1;
 const EXCHANGE = 2;
+// For small fronts: in one lane, all phases but the forward exchange, for which siblings take turns.
+const WHOLE = 3;
 
 var<private> front: Front;
 var<private> side: i32;
@@ -16,10 +18,16 @@ fn run(task: Task, group: i32, lane: i32) {
   let start = task.start;
   let end = min(front.pivots, start + TRIANGLE_ORDER);
 
-  if task.phase == EXCHANGE {
+  if PHASE == WHOLE {
+    let backward = task.backward != 0;
+    for (var i = 0; i < select(0, front.border, backward); i++) { exchange(i); }
+    for (var i = 0; i < select(0, end, backward); i++) { store_unknown(i, reduced(i, end, front.order)); }
+    substitute(0, end);
+    for (var i = end; i < select(front.order, 0, backward); i++) { store_unknown(i, reduced(i, 0, end)); }
+  } else if PHASE == EXCHANGE {
     if t < front.border { exchange(t); }
   } else if start < end {
-    if task.phase == SUBSTITUTE {
+    if PHASE == SUBSTITUTE {
       substitute(start, end);
     } else if task.backward != 0 {
       if start + t < end { store_unknown(start + t, reduced(start + t, end, front.order)); }

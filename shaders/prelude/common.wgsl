@@ -16,7 +16,9 @@ struct Batch {
   // Always 0, which the compiler cannot know.
   zero: u32,
   task_count: i32,
-  // The workgroups of all tasks are numbered in one sequence. This dispatch runs a range of them.
+  // The units of all tasks, workgroups or items, are numbered in one sequence.
+  unit_count: i32,
+  // This dispatch runs a range of the workgroups.
   first_group: i32,
   end_group: i32,
   tasks: array<Task>,
@@ -28,24 +30,17 @@ struct Batch {
 var<private> current: Task;
 var<private> hidden_zero: u32;
 
-// Calls the kernel's run(task, group, lane), with `group` counted within the task.
-@compute @workgroup_size(LANES)
-fn main(
-  @builtin(workgroup_id) id: vec3u,
-  @builtin(num_workgroups) grid: vec3u,
-  @builtin(local_invocation_index) lane: u32,
-) {
-  let group = batch.first_group + i32(id.x + id.y * grid.x);
-  if group >= batch.end_group { return; }
+// The task that has this unit.
+fn start_task(unit: i32) -> Task {
   var first = 0;
   for (var count = batch.task_count; count > 1; count -= count >> 1) {
     let middle = first + (count >> 1);
-    first = select(first, middle, batch.tasks[middle].first_group <= group);
+    first = select(first, middle, batch.tasks[middle].first_unit <= unit);
   }
   let task = batch.tasks[first];
   current = task;
   hidden_zero = batch.zero;
-  run(task, group - task.first_group, i32(lane));
+  return task;
 }
 
 // x, behind a wall that algebraic simplification cannot see through.

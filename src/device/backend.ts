@@ -245,6 +245,8 @@ export interface Backend {
    * With none, waits for the work so far. Rejects with the `DeviceError` of any earlier failure.
    */
   download(storages: readonly Storage[]): Promise<DenseMatrix[]>;
+  /** The time in compute passes that read-backs have confirmed since the last call, if it is measured. */
+  takeGpuSeconds?(): number | undefined;
 
   product(tasks: readonly RealProductTask[]): void;
   add(tasks: readonly RealAddTask[]): void;

@@ -23,6 +23,8 @@ export interface DeviceOptions {
   readonly dawn?: readonly string[];
   /** The most threads of the CPU device; results do not depend on it. By default one for each core, up to 8. */
   readonly threads?: number;
+  /** Fill `stats.gpuSeconds`, if the adapter has timestamp queries. It costs some time. */
+  readonly timestamps?: boolean;
 }
 
 /** Where matrices live and the work is done. Any number of calls may share one. */
@@ -76,9 +78,11 @@ export async function openDevice(request: DeviceOptions | OwnGpuDevice = {}): Pr
     throw new InputError('openDevice takes options, such as { kind: "cpu" }, or a GPUDevice');
   }
   const options: DeviceOptions = "createBuffer" in request ? { gpuDevice: request } : request;
-  const { gpuDevice, dawn, precision, threads, kind = gpuDevice ? "webgpu" : "auto" } = options;
+  const { gpuDevice, dawn, precision, threads, timestamps, kind = gpuDevice ? "webgpu" : "auto" } = options;
   requireOneOf("the kind of device", kind, ["auto", "cpu", "webgpu"]);
   if (threads !== undefined) requireInteger("threads", threads, 1);
+  if (timestamps !== undefined && typeof timestamps !== "boolean")
+    throw new InputError("timestamps must be true or false");
   if (precision !== undefined) requireOneOf("precision", precision, ["f32", "f32x2", "f64"]);
 
   if (kind === "cpu" || precision === "f64") {
@@ -92,7 +96,7 @@ export async function openDevice(request: DeviceOptions | OwnGpuDevice = {}): Pr
   const cpuWillDo = kind === "auto" && precision === undefined && !gpuDevice;
   const { openWebGpu } = await import("./webgpu/processor.js");
   try {
-    const gpu = await openWebGpu({ gpuDevice, dawn, precision, hardwareOnly: cpuWillDo });
+    const gpu = await openWebGpu({ gpuDevice, dawn, precision, timestamps, hardwareOnly: cpuWillDo });
     // A GPU without two-float arithmetic could not meet the default tolerance.
     if (!cpuWillDo || gpu.backends.some((backend) => backend.precision === "f32x2")) return Device.of(gpu);
     gpu.close();

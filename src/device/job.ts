@@ -13,6 +13,11 @@ export interface Stats {
   deviceFlops: number;
   /** Operations outside the device: mostly the check of the result in f64. */
   hostFlops: number;
+  /**
+   * The time within the GPU's compute passes, on a device that was opened with `timestamps` and has them.
+   * Calls that overlap on one device get each other's.
+   */
+  gpuSeconds?: number;
 }
 
 /** The CPU device never waits, so it must let timers and input events run for an abort to arrive. */

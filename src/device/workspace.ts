@@ -141,6 +141,8 @@ export class Workspace extends Resource {
       views.forEach((k, at) => (storages[k] = copies[at].storage));
     }
     const matrices = await this.counting(() => this.backend.download(storages));
+    const gpuSeconds = this.backend.takeGpuSeconds?.();
+    if (gpuSeconds !== undefined) this.job.stats.gpuSeconds = (this.job.stats.gpuSeconds ?? 0) + gpuSeconds;
     await this.job.checkpoint();
     return matrices;
   }

@@ -80,11 +80,34 @@ describeOn("mesa", "bounded work", (adapter) => {
     expect(counted.every((norm, j) => Math.abs(norm - j) < 0.1)).toBe(true);
   });
 
-  test("a block beyond a kernel's bound is refused by name", async () => {
+  test("truncation of a block that is too large for one workgroup, beside a small one", async () => {
     using work = workspaceOn(backend());
-    const refusal = truncate(work, [work.zero(2000, 2000, "real")], 0);
-    await expect(refusal).rejects.toThrow(DeviceError);
-    await expect(refusal).rejects.toThrow(/2000×2000 block is too large for the WebGPU kernel reveal/);
+    const [large, small] = [ref.randomMatrix(1900, 5), ref.randomMatrix(30, 2)].map((u) =>
+      ref.multiply(u, ref.randomMatrix(u.cols, u.rows, "real", 2)),
+    );
+    const truncations = await truncate(work, upload(work, large, small), 0.1);
+    const [q, r, smallQ] = await work.download([truncations[0].q, truncations[0].r, truncations[1].q]);
+    expect([q.cols, smallQ.cols]).toEqual([5, 2]);
+    expect(ref.relativeError(ref.multiply(q, r), large)).toBeLessThan(30 * work.roundoff);
+    expect(ref.orthogonalityError(q)).toBeLessThan(30 * work.roundoff);
+  });
+
+  test.each(["real", "complex"])("truncation of a very tall %s block of full rank", async (field) => {
+    using work = workspaceOn(backend());
+    const a = ref.randomMatrix(700_000, 3, field);
+    const [factors] = await truncate(work, upload(work, a), 0);
+    const [q, r] = await work.download([factors.q, factors.r]);
+    expect(q.cols).toBe(3);
+    expect(work.job.stats.dispatches).toBeGreaterThanOrEqual(4 * 5);
+    expect(ref.relativeError(ref.multiply(q, r), a)).toBeLessThan(30 * work.roundoff);
+    expect(ref.orthogonalityError(q)).toBeLessThan(400 * work.roundoff);
+  });
+
+  test("a block beyond a kernel's bound is refused by name", () => {
+    using work = workspaceOn(backend());
+    const refusal = () => lu(work, [work.zero(100_000, 16, "real")]);
+    expect(refusal).toThrow(DeviceError);
+    expect(refusal).toThrow(/100000×16 block is too large for the WebGPU kernel luPanel/);
   });
 
   test("the dispatches of a batch do not depend on the number of its blocks", async () => {

@@ -75,10 +75,15 @@ export async function chooseAdapter(search: AdapterSearch): Promise<FoundAdapter
 }
 
 /** A device with the adapter's largest buffers. Every other limit stays at its default. */
-export async function requestDevice({ adapter, name }: FoundAdapter): Promise<GPUDevice> {
+export async function requestDevice({ adapter, name }: FoundAdapter, timestamps = false): Promise<GPUDevice> {
   const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
+  const wanted: GPUFeatureName[] = timestamps ? ["subgroups", "timestamp-query"] : ["subgroups"];
+  const requiredFeatures = wanted.filter((feature) => adapter.features.has(feature));
   try {
-    return await adapter.requestDevice({ requiredLimits: { maxBufferSize, maxStorageBufferBindingSize } });
+    return await adapter.requestDevice({
+      requiredFeatures,
+      requiredLimits: { maxBufferSize, maxStorageBufferBindingSize },
+    });
   } catch (cause) {
     throw new DeviceUnavailableError(`the WebGPU adapter ${name} gave no device: ${String(cause)}`, { cause });
   }

@@ -4,6 +4,7 @@ import { OutOfMemoryError } from "../../matrix/errors.js";
 import type { Field } from "../../matrix/scalar.js";
 import type * as Boundary from "../backend.js";
 import { Block, type Storage } from "../block.js";
+import { largest } from "../linalg/halving.js";
 import { lowerAdds, type AddTask } from "../lowering.js";
 import { WORD_BYTES, type Arithmetic, type GpuPrecision } from "./arithmetic.js";
 import { WebGpuCauchyKernels } from "./cauchy.js";
@@ -13,7 +14,10 @@ import * as kernels from "./kernels.js";
 import { Launcher } from "./launcher.js";
 import type { Memory } from "./memory.js";
 import { divideBySumsKernel, permuteModesKernel } from "./modes.js";
+import { admittedVariants } from "./product-trial.js";
+import { cheapestVariant, cooperativeCandidates, registerVariants, type ProductVariant } from "./products.js";
 import type { CommandQueue } from "./queue.js";
+import { revealKernel, WIDE_PHASES, wideRevealKernel, wideStateRows } from "./reveal.js";
 import { WebGpuSparseKernels } from "./sparse.js";
 import { reshaped, bytesPerEntry, straddles, type GpuStorage } from "./storage.js";
 import type { Transfers } from "./transfers.js";
@@ -30,6 +34,9 @@ export interface Gpu {
 /** A kernel that must resume more often than this gets a larger workgroup instead. */
 const FEW_DISPATCHES = 12;
 
+/** The variants of the product are measured after so many multiply-adds, so a small problem never pays for it. */
+const WORK_BEFORE_TRIAL = 2 ** 32;
+
 /** Makes blocks that last until the end of a call. */
 type Temporaries = (shapes: readonly Shape[], field: Field) => Block[];
 
@@ -42,14 +49,19 @@ export class WebGpuBackend implements Boundary.Backend {
   private readbacks = 0;
   private readonly launcher: Launcher;
   private readonly tuning: Tuning;
+  private readonly productVariants: ProductVariant[];
+  private workUntilTrial: number;
 
   constructor(
     private readonly gpu: Gpu,
     private readonly arithmetic: Arithmetic,
+    workBeforeTrial = WORK_BEFORE_TRIAL,
   ) {
     this.precision = arithmetic.precision;
     this.launcher = new Launcher(gpu.queue, arithmetic);
     this.tuning = tuningFor(gpu.software, arithmetic);
+    this.productVariants = registerVariants(this.tuning);
+    this.workUntilTrial = this.tuning.mayCooperate ? workBeforeTrial : Infinity;
     this.sparse = new WebGpuSparseKernels(this, this.tuning);
     this.cauchy = new WebGpuCauchyKernels(this, this.tuning);
   }
@@ -73,7 +85,26 @@ export class WebGpuBackend implements Boundary.Backend {
   async download(storages: readonly Storage[]): Promise<DenseMatrix[]> {
     this.readbacks++;
     this.gpu.memory.trim();
-    return await this.gpu.transfers.download(storages as readonly GpuStorage[], this.arithmetic.words);
+    const matrices = await this.gpu.transfers.download(storages as readonly GpuStorage[], this.arithmetic.words);
+    if (this.workUntilTrial <= 0) await this.tryProductVariants();
+    return matrices;
+  }
+
+  takeGpuSeconds(): number | undefined {
+    return this.gpu.queue.timer?.take();
+  }
+
+  /** On a backend of its own, whose dispatches and read-backs are nobody's. */
+  private async tryProductVariants(): Promise<void> {
+    this.workUntilTrial = Infinity;
+    const candidates = cooperativeCandidates(this.gpu.queue.device.features);
+    const aside = new WebGpuBackend(this.gpu, this.arithmetic);
+    aside.takeGpuSeconds = () => undefined;
+    this.productVariants.push(...(await admittedVariants(aside, this.productVariants[0], candidates)));
+  }
+
+  compiles<Task>(kernel: Kernel<Task>): Promise<boolean> {
+    return this.launcher.compiles(kernel);
   }
 
   /** A long inner index is cut: the partial products lie side by side in a temporary, and are then summed. */
@@ -95,9 +126,10 @@ export class WebGpuBackend implements Boundary.Backend {
         });
         sums.push({ a: partial(0), c, alpha, beta, terms: parts.length, termSpacing: c.cols });
       });
-      const kernel = kernels.productKernel(this.tuning, cheapestTile(this.tuning, products));
+      const { kernel } = cheapestVariant(this.productVariants, products, this.tuning);
+      for (const task of products) this.workUntilTrial -= kernel.work(task);
       this.launcher.launch(kernel, products.flatMap(cutProduct));
-      this.launcher.launch(kernels.addKernel(this.tuning), sums.flatMap(cutSum));
+      this.launcher.launch(kernels.addKernel(this.tuning, sums), sums.flatMap(cutSum));
     });
   }
 
@@ -105,7 +137,7 @@ export class WebGpuBackend implements Boundary.Backend {
     const sums = tasks.flatMap(({ source, target, alpha, beta }) =>
       cutSum({ a: source ?? target, c: target, alpha, beta, terms: source ? 1 : 0, termSpacing: 0 }),
     );
-    this.launcher.launch(kernels.addKernel(this.tuning), sums);
+    this.launcher.launch(kernels.addKernel(this.tuning, sums), sums);
   }
 
   columnNorms(tasks: readonly Boundary.ColumnNormsTask[]): void {
@@ -137,7 +169,8 @@ export class WebGpuBackend implements Boundary.Backend {
     // Real and complex systems come in one batch here.
     for (const field of ["real", "complex"]) {
       const ofField = pieces.filter(({ t }) => t.field === field);
-      this.run(kernels.triangularPanelKernel(this.tuning), ofField);
+      const widest = largest(ofField, ({ b }) => b.cols);
+      this.run(kernels.triangularPanelKernel(this.tuning, widest), ofField);
     }
   }
 
@@ -146,7 +179,27 @@ export class WebGpuBackend implements Boundary.Backend {
   }
 
   reveal(tasks: readonly Boundary.RevealTask[]): void {
-    this.runResumable(kernels.revealKernel, tasks);
+    const largestTeam = revealKernel(this.tuning, MOST_LANES);
+    const isWide = (task: Boundary.RevealTask): boolean =>
+      largestTeam.passes({ ...task, state: task.rank }) > MOST_PASSES;
+    this.runResumable(
+      (lanes) => revealKernel(this.tuning, lanes),
+      tasks.filter((task) => !isWide(task)),
+    );
+    const wide = tasks.filter(isWide);
+    if (wide.length > 0) this.revealWide(wide);
+  }
+
+  /** The host does not know the ranks, so it records the steps for the largest that is possible. */
+  private revealWide(tasks: readonly Boundary.RevealTask[]): void {
+    this.withTemporaries((temporaries) => {
+      const shapes = tasks.map((task) => ({ rows: wideStateRows(task), cols: 1 }));
+      const resumable = temporaries(shapes, "real").map((state, k) => ({ ...tasks[k], state }));
+      for (let k = 0; k <= largest(tasks, ({ q }) => q.cols); k++) {
+        const unfinished = resumable.filter(({ q }) => k <= q.cols);
+        for (const phase of WIDE_PHASES) this.run(wideRevealKernel(phase, k), unfinished);
+      }
+    });
   }
 
   jacobi(tasks: readonly Boundary.JacobiTask[]): void {
@@ -255,15 +308,4 @@ function upright(task: Boundary.RealProductTask): Boundary.RealProductTask {
   const { a, b, c, alpha, beta } = task;
   if (c.cols <= c.rows || a.orientation === "diagonal") return task;
   return { a: b.transpose, b: a.transpose, c: c.transpose, alpha, beta };
-}
-
-/** The tile with which a batch takes least time, overhang and idle lanes included. */
-function cheapestTile(tuning: Tuning, tasks: readonly Boundary.RealProductTask[]): Shape {
-  const costs = tuning.productTiles.map((tile) => {
-    const entries = tile.rows * tile.cols;
-    const step = tile.rows + tile.cols + tuning.multiplyAddCost * entries;
-    const workgroups = (c: Shape): number => Math.ceil(kernels.tileCount(c, tile) / tuning.lanes);
-    return tasks.reduce((sum, { a, c }) => sum + workgroups(c) * (a.cols * step + entries), 0);
-  });
-  return tuning.productTiles[costs.indexOf(Math.min(...costs))];
 }

@@ -9,16 +9,29 @@ export const MOST_PASSES = 60_000;
 /** The passes of `for (i = first; i < length; i += stride)`, with the one that only finds the loop ended. */
 export const loop = (length: number, stride = 1): number => Math.ceil(length / stride) + 1;
 
+/** The passes of a reduction in teams.wgsl. */
+export const reduction = (teamSize: number): number => loop(Math.log2(teamSize));
+
+/** The largest teams with which `count` of them fit a workgroup, and no member is without a row. */
+export function teamSize(lanes: number, count: number, rows: number): number {
+  return 2 ** Math.max(0, Math.floor(Math.log2(Math.min(lanes / count, rows))));
+}
+
+/** How many steps of a resumable kernel fit one dispatch. */
+export const stepsWithin = (passesPerStep: number): number => Math.max(1, Math.floor(MOST_PASSES / passesPerStep));
+
 /** The names of the blocks of a task. */
 export type BlockName<Task> = string & { [Key in keyof Task]: Task[Key] extends Block ? Key : never }[keyof Task];
 
 /**
- * A .wgsl file, and how tasks are handed to it. The file defines `fn run(task: Task, group: i32, lane: i32)`, where
- * `Task` has a `View` for each block and a member for each number named here.
+ * A .wgsl file, and how tasks are handed to it. The file defines `fn run(task: Task, group: i32, lane: i32)`, or with
+ * `items`, `fn run(task: Task, item: i32)`. `Task` has a `View` for each block and a member for each number named here.
  */
 export interface Kernel<Task> {
   readonly name: string;
   readonly source: string;
+  /** What must come first in the module, such as `enable subgroups;`. */
+  readonly directives?: string;
   /** Invocations in a workgroup: the shader's `LANES`. */
   readonly lanes: number;
   /** Further `const` integers of the shader. */
@@ -32,6 +45,11 @@ export interface Kernel<Task> {
   readonly reals?: Readonly<Record<string, (task: Task) => number>>;
   /** By default one. */
   workgroups?(task: Task): number;
+  /**
+   * In place of `workgroups`, for a kernel without barriers: the lanes of a task. Tasks then share workgroups, and a
+   * loop runs for as long as in any of them, so no mixture of tasks may exceed `MOST_PASSES` either.
+   */
+  items?(task: Task): number;
   /** A bound on the loop passes of one lane in one dispatch. */
   passes(task: Task): number;
   /** Roughly the multiply-adds of one dispatch. */

@@ -6,16 +6,14 @@ import covariance from "../../../shaders/covariance.wgsl?raw";
 import fourierPass from "../../../shaders/fourier-pass.wgsl?raw";
 import jacobi from "../../../shaders/jacobi.wgsl?raw";
 import luPanel from "../../../shaders/lu-panel.wgsl?raw";
-import product from "../../../shaders/product.wgsl?raw";
 import qrPanel from "../../../shaders/qr-panel.wgsl?raw";
-import reveal from "../../../shaders/reveal.wgsl?raw";
 import swapRows from "../../../shaders/swap-rows.wgsl?raw";
 import triangularPanel from "../../../shaders/triangular-panel.wgsl?raw";
 import type { Shape } from "../../matrix/checks.js";
 import type * as Boundary from "../backend.js";
 import { JACOBI_SWEEPS, PANEL_WIDTH, PROFILE_CUTOFF, TRIANGLE_ORDER } from "../backend.js";
 import type { Block } from "../block.js";
-import { loop, MOST_PASSES, type Kernel } from "./kernel.js";
+import { loop, reduction, stepsWithin, teamSize, type Kernel } from "./kernel.js";
 import type { Tuning } from "./tuning.js";
 
 /** c ← alpha·(a + the next `terms` − 1 blocks, each `termSpacing` columns further) + beta·c; no terms are ones. */
@@ -34,54 +32,33 @@ export const STATE_ROWS = 3;
 
 const size = ({ rows, cols }: Shape): number => rows * cols;
 
-/** The passes of a reduction in teams.wgsl. */
-const reduction = (teamSize: number): number => loop(Math.log2(teamSize));
-
-/** The largest teams with which `count` of them fit a workgroup, and no member is without a row. */
-function teamSize(lanes: number, count: number, rows: number): number {
-  return 2 ** Math.max(0, Math.floor(Math.log2(Math.min(lanes / count, rows))));
-}
-
-/** How many steps of a resumable kernel fit one dispatch. */
-const stepsWithin = (passesPerStep: number): number => Math.max(1, Math.floor(MOST_PASSES / passesPerStep));
-
-export const tileCount = (c: Shape, tile: Shape): number =>
-  Math.ceil(c.rows / tile.rows) * Math.ceil(c.cols / tile.cols);
-
-export function productKernel({ lanes }: Tuning, tile: Shape): Kernel<Boundary.RealProductTask> {
-  return {
-    name: "product",
-    source: product,
-    lanes,
-    constants: { TILE_ROWS: tile.rows, TILE_COLS: tile.cols },
-    writes: ["c"],
-    reads: ["a", "b"],
-    reals: { alpha: ({ alpha }) => alpha, beta: ({ beta }) => beta },
-    workgroups: ({ c }) => Math.ceil(tileCount(c, tile) / lanes),
-    passes: ({ a }) => loop(a.cols) + loop(tile.cols),
-    work: ({ a, c }) => size(c) * (a.cols + 1),
-  };
-}
-
-export function addKernel({ lanes, entriesPerLane }: Tuning): Kernel<SumTask> {
+/** The shader leaves out what none of `tasks` needs. */
+export function addKernel({ lanes, entriesPerLane }: Tuning, tasks: readonly SumTask[]): Kernel<SumTask> {
+  const severalTerms = tasks.some(({ terms }) => terms > 1);
+  // A long sum is work enough for a lane.
+  const entries = severalTerms ? 1 : entriesPerLane;
   return {
     name: "add",
     source: add,
     lanes,
-    constants: { ENTRIES: entriesPerLane },
+    constants: {
+      ENTRIES: entries,
+      SEVERAL_TERMS: Number(severalTerms),
+      READS_TARGET: Number(severalTerms || tasks.some(({ beta }) => beta !== 0)),
+    },
     writes: ["c"],
     reads: ["a"],
     reals: { alpha: ({ alpha }) => alpha, beta: ({ beta }) => beta },
     integers: { terms: ({ terms }) => terms, term_spacing: ({ termSpacing }) => termSpacing },
-    workgroups: ({ c }) => Math.ceil(size(c) / (lanes * entriesPerLane)),
-    passes: ({ c, terms }) => loop(Math.min(entriesPerLane, size(c) / lanes)) * loop(terms),
+    items: ({ c }) => Math.ceil(size(c) / entries),
+    passes: ({ terms }) => loop(entries) * loop(terms),
     work: ({ c, terms }) => size(c) * (terms + 1),
   };
 }
 
-export function columnNormsKernel({ lanes }: Tuning): Kernel<Boundary.ColumnNormsTask> {
-  // With some rows for each member, the reductions are a small part of the work.
-  const team = ({ a }: Boundary.ColumnNormsTask): number => teamSize(lanes, 1, a.rows / 4);
+export function columnNormsKernel({ lanes, rowsPerMember }: Tuning): Kernel<Boundary.ColumnNormsTask> {
+  const team = ({ a }: Boundary.ColumnNormsTask): number =>
+    Math.max(teamSize(lanes, 1, a.rows / rowsPerMember), teamSize(lanes, a.cols, a.rows));
   return {
     name: "columnNorms",
     source: columnNorms,
@@ -90,7 +67,7 @@ export function columnNormsKernel({ lanes }: Tuning): Kernel<Boundary.ColumnNorm
     reads: ["a"],
     integers: { team_size: team },
     workgroups: (task) => Math.ceil((task.a.cols * team(task)) / lanes),
-    passes: (task) => 2 * (loop(task.a.rows, team(task)) + reduction(lanes)),
+    passes: (task) => loop(task.a.rows, team(task)) + 2 * reduction(lanes),
     work: ({ a }) => 2 * size(a),
   };
 }
@@ -126,18 +103,23 @@ export function swapRowsKernel({ lanes }: Tuning): Kernel<Boundary.SwapRowsTask>
     writes: ["a"],
     reads: ["pivots"],
     integers: { offset: ({ offset }) => offset },
-    workgroups: ({ a }) => Math.ceil(a.cols / lanes),
+    items: ({ a }) => a.cols,
     passes: ({ pivots }) => loop(pivots.rows),
     work: ({ a, pivots }) => a.cols * pivots.rows,
   };
 }
 
-export function triangularPanelKernel({ lanes, sharedColumns }: Tuning): Kernel<Boundary.TriangularTask> {
+/** `widest` is the most columns of any right-hand side. */
+export function triangularPanelKernel(
+  { lanes, sharedColumns, sharedRows }: Tuning,
+  widest: number,
+): Kernel<Boundary.TriangularTask> {
+  const sides = 2 * widest > sharedColumns ? sharedColumns : 1;
   return {
     name: "triangularPanel",
     source: triangularPanel,
     lanes,
-    constants: { TRIANGLE_ORDER, SIDES: sharedColumns },
+    constants: { ROWS: sharedRows, SIDES: sides },
     writes: ["b"],
     reads: ["t"],
     integers: {
@@ -145,50 +127,32 @@ export function triangularPanelKernel({ lanes, sharedColumns }: Tuning): Kernel<
       unit_diagonal: ({ unitDiagonal }) => Number(unitDiagonal),
       conjugated: ({ t }) => Number(t.imSign < 0),
     },
-    workgroups: ({ b }) => Math.ceil(b.cols / (lanes * sharedColumns)),
-    passes: ({ t }) => loop(t.rows) * (loop(t.rows) + 1),
+    items: ({ b }) => Math.ceil(b.cols / sides),
+    passes: ({ t }) => loop(t.rows, sharedRows) * (loop(t.rows) + loop(sharedRows) + 1),
     work: ({ t, b }) => t.rows * size(b),
   };
 }
 
+/** One lane adds up what a team has found. */
+const LARGEST_QR_TEAM = 32;
+
 export function qrPanelKernel({ sharedColumns }: Tuning, lanes: number): Kernel<Boundary.QrPanelTask> {
+  const team = ({ cols }: Shape): number => teamSize(lanes, Math.ceil(cols / sharedColumns), LARGEST_QR_TEAM);
   const stepPasses = ({ rows, cols }: Shape): number =>
-    loop(rows, lanes / PANEL_WIDTH) +
+    loop(rows, team({ rows, cols })) +
+    loop(LARGEST_QR_TEAM) +
     (2 + loop(cols, sharedColumns)) * (loop(rows, lanes) + 1) +
-    2 * reduction(lanes) +
+    reduction(lanes) +
     loop(cols);
   return {
     name: "qrPanel",
     source: qrPanel,
     lanes,
-    constants: { PANEL_WIDTH, UPDATE_COLS: sharedColumns },
+    constants: { PANEL_WIDTH, SHARED: sharedColumns },
     writes: ["a", "r", "t"],
+    integers: { team_size: ({ a }) => team(a) },
     passes: ({ a }) => loop(a.cols) * stepPasses(a),
     work: ({ a }) => 2 * size(a) * a.cols,
-  };
-}
-
-export function revealKernel(lanes: number): Kernel<Resumable<Boundary.RevealTask>> {
-  const team = ({ a }: Boundary.RevealTask): number => teamSize(lanes, a.cols, a.rows);
-  const stepPasses = (task: Boundary.RevealTask): number => {
-    const { a, q } = task;
-    const teams = lanes / team(task);
-    const column = loop(a.rows, team(task)) + reduction(team(task)) + 1;
-    const deflation = loop(a.cols, teams) * 2 * column;
-    const reorthogonalization = loop(q.cols, teams) * (column + loop(a.rows, lanes) * (Math.min(teams, q.cols) + 2));
-    return deflation + reorthogonalization + 3 * loop(a.rows, lanes) + 2 * reduction(lanes) + 1;
-  };
-  const steps = (task: Boundary.RevealTask): number => Math.min(task.q.cols + 1, stepsWithin(stepPasses(task)));
-  return {
-    name: "reveal",
-    source: reveal,
-    lanes,
-    writes: ["a", "q", "r", "rank", "state"],
-    reals: { tolerance: ({ tolerance }) => Math.min(tolerance, 2 ** 36), relative: ({ relative }) => relative },
-    integers: { team_size: team, steps },
-    passes: (task) => steps(task) * stepPasses(task),
-    work: (task) => steps(task) * 4 * size(task.a),
-    dispatches: (task) => Math.ceil((task.q.cols + 1) / steps(task)),
   };
 }
 

@@ -14,11 +14,16 @@ import { encodeTable, HEADER_WORDS, selectWorkgroups, taskWords } from "./task-t
 const GRID_WIDTH = 65_535;
 
 interface Pipeline {
-  readonly pipeline: GPUComputePipeline;
+  /** Set before any command that uses it is encoded. */
+  pipeline?: GPUComputePipeline;
   readonly layout: GPUBindGroupLayout;
+  readonly compiled: Promise<void>;
 }
 
-/** Turns batches into dispatches, and compiles each shader when it is first needed. */
+/**
+ * Turns batches into dispatches. A shader is compiled when it is first needed, and in the background: the host goes on
+ * recording, so the shaders up to the next read-back compile side by side.
+ */
 export class Launcher {
   dispatches = 0;
   private readonly pipelines = new Map<string, Pipeline>();
@@ -42,6 +47,15 @@ export class Launcher {
     }
   }
 
+  /** Whether the adapter takes a kernel on real blocks. If it does not, the device stays usable. */
+  compiles<Task>(kernel: Kernel<Task>): Promise<boolean> {
+    const accesses = blockNames(kernel).map((): Access => ({ field: "real", page: 0 }));
+    return this.compile(kernel, accesses).compiled.then(
+      () => true,
+      () => false,
+    );
+  }
+
   /** Tasks whose blocks lie in the same pages. */
   private dispatch<Task>(kernel: Kernel<Task>, tasks: readonly Task[]): void {
     const names = blockNames(kernel);
@@ -54,6 +68,7 @@ export class Launcher {
     const storages = (list: readonly BlockName<Task>[] = []): GpuStorage[] =>
       tasks.flatMap((task) => list.map((name) => storageOf(blockOf(task, name))));
 
+    const shader = this.pipelineFor(kernel, accesses);
     const { table, workgroups } = encodeTable(kernel, tasks, this.arithmetic.words);
     const work = tasks.reduce((sum, task) => sum + kernel.work(task), 1);
     const share = Math.ceil(workgroups / Math.ceil(work / MOST_WORK));
@@ -65,7 +80,8 @@ export class Launcher {
         work: (work * count) / workgroups,
         operands: () => ({ read: storages(kernel.reads), written: storages(kernel.writes) }),
         encode: (encoder, staged) => {
-          const { pipeline, layout } = this.pipelineFor(kernel, accesses);
+          const { pipeline, layout } = shader;
+          if (!pipeline) throw new RangeError(`the kernel ${kernel.name} was used before it had been compiled`);
           const resources = [staged, ...pages.map(({ buffer }) => ({ buffer }))];
           const entries = resources.map((resource, binding) => ({ binding, resource }));
           const pass = encoder.compute();
@@ -81,11 +97,17 @@ export class Launcher {
   }
 
   private pipelineFor<Task>(kernel: Kernel<Task>, accesses: readonly Access[]): Pipeline {
-    const label = kernel.name;
-    const key = JSON.stringify([label, kernel.lanes, kernel.constants, accesses]);
+    const key = JSON.stringify([kernel.name, kernel.lanes, kernel.constants, accesses]);
     const known = this.pipelines.get(key);
     if (known) return known;
-    const { device } = this.queue;
+    const pipeline = this.compile(kernel, accesses);
+    this.pipelines.set(key, pipeline);
+    this.queue.holdUntil(pipeline.compiled);
+    return pipeline;
+  }
+
+  private compile<Task>(kernel: Kernel<Task>, accesses: readonly Access[]): Pipeline {
+    const [label, { device }] = [kernel.name, this.queue];
     const layout = device.createBindGroupLayout({
       entries: Array.from({ length: 2 + largest(accesses, ({ page }) => page) }, (_, binding) => ({
         binding,
@@ -93,13 +115,22 @@ export class Launcher {
         buffer: { type: binding === 0 ? "read-only-storage" : "storage" },
       })),
     });
-    const pipeline = device.createComputePipeline({
-      label,
-      layout: device.createPipelineLayout({ bindGroupLayouts: [layout] }),
-      compute: { module: device.createShaderModule({ label, code: composeShader(kernel, this.arithmetic, accesses) }) },
+    const code = composeShader(kernel, this.arithmetic, accesses);
+    const { result, error } = this.queue.watch(() =>
+      device.createComputePipelineAsync({
+        label,
+        layout: device.createPipelineLayout({ bindGroupLayouts: [layout] }),
+        compute: { module: device.createShaderModule({ label, code }) },
+      }),
+    );
+    // The module's error has the compiler's message; the pipeline's only says that there was one.
+    const compiled = Promise.allSettled([result]).then(async () => {
+      const failure = await error;
+      if (failure) throw failure;
+      entry.pipeline = await result;
     });
-    this.pipelines.set(key, { pipeline, layout });
-    return { pipeline, layout };
+    const entry: Pipeline = { layout, compiled };
+    return entry;
   }
 }
 

@@ -18,6 +18,8 @@ export interface WebGpuOptions extends AdapterSearch {
   readonly gpuDevice?: GPUDevice;
   /** Offer this precision only. */
   readonly precision?: GpuPrecision;
+  /** Time the compute passes, if the adapter has timestamp queries. */
+  readonly timestamps?: boolean;
   /** For tests: try this variant only. */
   readonly twoFloat?: TwoFloatVariant;
   /** For tests: the most that one buffer holds. */
@@ -52,8 +54,8 @@ const BROWSER_MEMORY = 2 ** 32;
 
 export async function openWebGpu(options: WebGpuOptions = {}): Promise<WebGpuProcessor> {
   const { gpuDevice, precision, twoFloat } = options;
-  const device = gpuDevice ?? (await requestDevice(await chooseAdapter(options)));
-  const gpu = new OpenDevice(device, !gpuDevice, options.pageBytes);
+  const device = gpuDevice ?? (await requestDevice(await chooseAdapter(options), options.timestamps));
+  const gpu = new OpenDevice(device, !gpuDevice, options);
   try {
     if (options.hardwareOnly && gpu.software) {
       throw new DeviceUnavailableError(`the WebGPU adapter ${gpu.name} runs in software. Use the CPU device`);
@@ -105,14 +107,14 @@ class OpenDevice implements WebGpuProcessor, Gpu {
   constructor(
     private readonly device: GPUDevice,
     private readonly ownsDevice: boolean,
-    largestPage = LARGEST_PAGE,
+    { pageBytes: largestPage = LARGEST_PAGE, timestamps }: WebGpuOptions = {},
   ) {
     ({ name: this.name, software: this.software } = describeAdapter(device.adapterInfo));
     const largest = Math.min(largestPage, device.limits.maxStorageBufferBindingSize, device.limits.maxBufferSize);
     const pageBytes = largest - (largest % RUN_ALIGNMENT);
     // A software adapter never refuses memory: the operating system ends the process instead.
     const limitBytes = this.software ? 0.75 * (hostMemoryBytes() ?? BROWSER_MEMORY) : HARDWARE_MEMORY;
-    this.queue = new CommandQueue(device);
+    this.queue = new CommandQueue(device, timestamps);
     this.memory = new Memory(this.queue, pageBytes, limitBytes);
     this.transfers = new Transfers(this.queue, pageBytes);
   }

@@ -1,6 +1,7 @@
 import { DeviceError, DeviceLostError, OutOfMemoryError } from "../../matrix/errors.js";
 import { Encoder } from "./encoder.js";
 import { BufferUsage } from "./flags.js";
+import { PassTimer } from "./pass-timer.js";
 import type { GpuStorage } from "./storage.js";
 
 /** The most host data of one command, and of one submission. */
@@ -48,7 +49,13 @@ export class CommandQueue {
   private memoryWasRefused = false;
   private unreportedRefusal: OutOfMemoryError | undefined;
 
-  constructor(readonly device: GPUDevice) {
+  readonly timer: PassTimer | undefined;
+
+  constructor(
+    readonly device: GPUDevice,
+    timestamps = false,
+  ) {
+    if (timestamps && device.features.has("timestamp-query")) this.timer = new PassTimer(device, MOST_COMMANDS);
     void device.lost.then(({ reason, message }) => {
       this.fail(new DeviceLostError(`the WebGPU device was lost (${reason}): ${message}`));
     });
@@ -135,6 +142,7 @@ export class CommandQueue {
     this.fatal = new DeviceLostError("the WebGPU device has been disposed");
     this.fail(this.fatal);
     this.staging?.destroy();
+    this.timer?.close();
   }
 
   private fail(failure: DeviceError): void {
@@ -148,7 +156,8 @@ export class CommandQueue {
     [this.waiting, this.waitingWork, this.waitingBytes] = [[], 0, 0];
     for (let first = 0, end = 0; first < commands.length; first = end) {
       let [work, bytes] = [0, 0];
-      while (end < commands.length && work < MOST_WORK && (bytes += stagedBytes(commands[end])) <= STAGING_BYTES) {
+      const last = Math.min(commands.length, first + MOST_COMMANDS);
+      while (end < last && work < MOST_WORK && (bytes += stagedBytes(commands[end])) <= STAGING_BYTES) {
         work += commands[end++].work ?? 0;
       }
       this.submitNow(commands.slice(first, end));
@@ -159,18 +168,19 @@ export class CommandQueue {
     const refusals = commands.map((command) => (this.memoryWasRefused ? spreadFailure(command) : undefined));
     try {
       this.requireAlive();
-      const { error } = this.watch(() => this.encodeAndSubmit(commands.filter((_, k) => !refusals[k])));
-      this.verdicts = Promise.all([this.verdicts, error]).then(([, failure]) => failure && this.fail(failure));
+      const { result: timed, error } = this.watch(() => this.encodeAndSubmit(commands.filter((_, k) => !refusals[k])));
+      this.verdicts = Promise.all([this.verdicts, error, timed]).then(([, failure]) => failure && this.fail(failure));
     } catch (cause) {
       this.fail(asDeviceError(cause));
     }
     commands.forEach((command, k) => command.finish?.(this.fatal ?? refusals[k]));
   }
 
-  private encodeAndSubmit(commands: readonly Command[]): void {
+  /** If passes are timed, the result settles when these have been counted. */
+  private encodeAndSubmit(commands: readonly Command[]): Promise<void> | undefined {
     const usage = BufferUsage.STORAGE | BufferUsage.COPY_SRC | BufferUsage.COPY_DST;
     const buffer = (this.staging ??= this.device.createBuffer({ size: STAGING_BYTES, usage }));
-    const encoder = new Encoder(this.device);
+    const encoder = new Encoder(this.device, this.timer);
     let offset = 0;
     for (const command of commands) {
       const { data } = command;
@@ -179,11 +189,14 @@ export class CommandQueue {
       offset += stagedBytes(command);
     }
     if (offset > 0) this.device.queue.writeBuffer(buffer, 0, this.hostStaging, 0, offset);
+    const countTime = this.timer?.resolve(encoder.transfers());
     this.device.queue.submit([encoder.finish()]);
+    // It fails only with the submission or the device, which is reported by itself.
+    return countTime?.().catch(() => undefined);
   }
 
   /** Runs `action` in error scopes. They never stay open across a wait, as the device may have other users. */
-  private watch<Result>(action: () => Result): { result: Result; error: Promise<DeviceError | undefined> } {
+  watch<Result>(action: () => Result): { result: Result; error: Promise<DeviceError | undefined> } {
     const filters = ["out-of-memory", "internal", "validation"] as const;
     const popScopes = async (): Promise<DeviceError | undefined> => {
       // A scope rejects only on a lost device, which is reported by itself.

@@ -1,6 +1,8 @@
 /** Puts a kernel's WGSL together: the prelude, the declarations that fit its batch, and its own file. */
 import common from "../../../shaders/prelude/common.wgsl?raw";
 import complex from "../../../shaders/prelude/complex.wgsl?raw";
+import groupsEntry from "../../../shaders/prelude/entry-groups.wgsl?raw";
+import itemsEntry from "../../../shaders/prelude/entry-items.wgsl?raw";
 import real from "../../../shaders/prelude/real.wgsl?raw";
 import teams from "../../../shaders/prelude/teams.wgsl?raw";
 import type { Field } from "../../matrix/scalar.js";
@@ -22,11 +24,13 @@ export function composeShader<Task>(kernel: Kernel<Task>, arithmetic: Arithmetic
   const constants = { LANES: kernel.lanes, ...kernel.constants };
   const pages = [...new Set(accesses.map(({ page }) => page))];
   return [
+    kernel.directives ?? "",
     ...Object.entries(constants).map(([name, value]) => `const ${name} = ${value};`),
     taskStruct(kernel),
     ...pages.map((page) => `@group(0) @binding(${page + 1}) var<storage, read_write> page${page}: array<Real>;`),
     ...blockNames(kernel).map((name, k) => accessors(name, accesses[k])),
     common,
+    kernel.items ? itemsEntry : groupsEntry,
     arithmetic.source,
     accesses.some(({ field }) => field === "complex") ? complex : real,
     teams,
@@ -40,7 +44,7 @@ function taskStruct<Task>(kernel: Kernel<Task>): string {
     ...Object.keys(kernel.reals ?? {}).map((name) => `${name}: Real`),
     ...blockNames(kernel).map((name) => `${name}: View`),
     ...Object.keys(kernel.integers ?? {}).map((name) => `${name}: i32`),
-    "@align(8) first_group: i32",
+    "@align(8) first_unit: i32",
   ];
   return `struct Task { ${members.join(", ")} }`;
 }

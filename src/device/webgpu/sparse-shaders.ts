@@ -24,10 +24,11 @@ export const INDEX_BIAS = 2 ** 23;
 export type Step<Task> = Task & { readonly table: Block; readonly start: number };
 type Elimination = Step<EliminateTask>;
 export type Extension = Step<ExtendAddTask> & { readonly source: Block; readonly parents: Block };
-export type Sweep = Step<SweepTask> & { readonly phase: (typeof SWEEP_PHASES)[number] };
+export type Sweep = Step<SweepTask>;
+export type SweepPhase = (typeof SWEEP_PHASES)[number];
 
 const FORMS = ["hermitian", "symmetric", "lu"];
-const SWEEP_PHASES = ["substitute", "couple", "exchange"] as const;
+const SWEEP_PHASES = ["substitute", "couple", "exchange", "whole"] as const;
 
 /** How many entries of a child's update one lane adds. */
 const EXTENDED_ENTRIES = 8;
@@ -165,9 +166,9 @@ export function growthKernel({ lanes }: Tuning): Kernel<Elimination> {
   });
 }
 
-export function sweepKernel({ lanes }: Tuning): Kernel<Sweep> {
-  const rows = ({ phase, backward, batch, start }: Sweep): number => {
-    if (phase === "substitute") return 1;
+export function sweepKernel({ lanes }: Tuning, phase: SweepPhase): Kernel<Sweep> {
+  const rows = ({ backward, batch, start }: Sweep): number => {
+    if (phase === "substitute" || phase === "whole") return 1;
     if (phase === "exchange") return batch.widestBorder;
     return backward ? Math.min(TRIANGLE_ORDER, batch.mostPivots - start) : batch.largestOrder - start;
   };
@@ -175,20 +176,21 @@ export function sweepKernel({ lanes }: Tuning): Kernel<Sweep> {
     name: "frontSweep",
     source: sweep,
     lanes,
-    constants: { TRIANGLE_ORDER },
+    constants: { TRIANGLE_ORDER, PHASE: SWEEP_PHASES.indexOf(phase) },
     writes: ["unknowns"],
     reads: ["table", "factors", "pivoting"],
     integers: {
-      phase: ({ phase }) => SWEEP_PHASES.indexOf(phase),
       start: ({ start }) => start,
       upper: ({ upper }) => Number(upper),
       backward: ({ backward }) => Number(backward),
       permuted: ({ form, upper }) => Number(form === "lu" && !upper),
       conjugated: ({ factors }) => Number(factors.imSign < 0),
     },
-    passes: ({ phase, backward, batch }) =>
-      phase === "substitute"
-        ? loop(TRIANGLE_ORDER) ** 2 + loop(batch.mostPivots)
-        : loop(backward && phase === "couple" ? batch.largestOrder : TRIANGLE_ORDER),
+    passes({ backward, batch }) {
+      const substitution = loop(TRIANGLE_ORDER) ** 2 + 2 * loop(batch.mostPivots);
+      if (phase === "whole") return substitution + 3 * (loop(batch.largestOrder) + 1) * (loop(batch.mostPivots) + 1);
+      if (phase === "substitute") return substitution;
+      return loop(backward && phase === "couple" ? batch.largestOrder : TRIANGLE_ORDER);
+    },
   });
 }

@@ -73,20 +73,27 @@ export class WebGpuSparseKernels implements SparseKernels {
   }
 
   sweep(tasks: readonly SweepTask[]): void {
-    const kernel = shaders.sweepKernel(this.tuning);
-    const run = (phase: shaders.Sweep["phase"], start: number): void => {
+    const run = (phase: shaders.SweepPhase, start: number): void => {
       const step = tasks
-        .filter(({ batch }) => start < (phase === "exchange" ? batch.siblings : batch.mostPivots))
-        .map((task) => ({ ...task, phase, start, table: task.batch.table }));
-      this.backend.run(kernel, step);
+        .filter(({ batch }) => phase === "whole" || start < (phase === "exchange" ? batch.siblings : batch.mostPivots))
+        .map((task) => ({ ...task, start, table: task.batch.table }));
+      this.backend.run(shaders.sweepKernel(this.tuning, phase), step);
     };
     const steps = starts(tasks, ({ batch }) => batch.mostPivots, TRIANGLE_ORDER);
-    if (tasks[0].backward) {
+    const [{ backward }] = tasks;
+    if (tasks.every(hasSmallFronts)) {
+      run("whole", 0);
+    } else if (backward) {
       run("exchange", 0);
       for (const start of steps.reverse()) for (const phase of ["couple", "substitute"] as const) run(phase, start);
     } else {
       for (const start of steps) for (const phase of ["substitute", "couple"] as const) run(phase, start);
-      for (const sibling of starts(tasks, ({ batch }) => batch.siblings, 1)) run("exchange", sibling);
     }
+    if (!backward) for (const sibling of starts(tasks, ({ batch }) => batch.siblings, 1)) run("exchange", sibling);
   }
+}
+
+/** Whether a whole front costs one lane no more than two of the largest substitutions, which it does alone anyway. */
+function hasSmallFronts({ batch: { mostPivots, largestOrder } }: SweepTask): boolean {
+  return mostPivots <= TRIANGLE_ORDER && Math.max(1, mostPivots) * largestOrder <= TRIANGLE_ORDER ** 2;
 }

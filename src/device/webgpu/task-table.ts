@@ -4,12 +4,12 @@ import { WORD_BYTES, writeReal } from "./arithmetic.js";
 import { blockNames, blockOf, type Kernel } from "./kernel.js";
 import { slabOf } from "./storage.js";
 
-export const HEADER_WORDS = 4;
+export const HEADER_WORDS = 6;
 const VIEW_WORDS = 6;
 
 const roundUpToEven = (count: number): number => count + (count % 2);
 
-/** The size of the struct `Task`, which ends with `first_group` at a multiple of 8 bytes. */
+/** The size of the struct `Task`, which ends with `first_unit` at a multiple of 8 bytes. */
 export function taskWords<Task>(kernel: Kernel<Task>, words: number): number {
   const numbers = words * Object.keys(kernel.reals ?? {}).length + Object.keys(kernel.integers ?? {}).length;
   return roundUpToEven(numbers + VIEW_WORDS * blockNames(kernel).length) + 2;
@@ -27,7 +27,7 @@ export function encodeTable<Task>(
   const table = new Int32Array(HEADER_WORDS + tasks.length * stride);
   const floats = new Float32Array(table.buffer);
   table[1] = tasks.length;
-  let workgroups = 0;
+  let units = 0;
   tasks.forEach((task, k) => {
     const start = HEADER_WORDS + k * stride;
     let at = start;
@@ -40,15 +40,16 @@ export function encodeTable<Task>(
       at += VIEW_WORDS;
     }
     for (const valueOf of integers) table[at++] = valueOf(task);
-    table[start + stride - 2] = workgroups;
-    workgroups += kernel.workgroups?.(task) ?? 1;
+    table[start + stride - 2] = units;
+    units += kernel.items?.(task) ?? kernel.workgroups?.(task) ?? 1;
   });
-  return { table, workgroups };
+  table[2] = units;
+  return { table, workgroups: kernel.items ? Math.ceil(units / kernel.lanes) : units };
 }
 
 /** Makes a table run the workgroups from `first` up to `end`. */
 export function selectWorkgroups(table: Int32Array, first: number, end: number): Int32Array {
-  [table[2], table[3]] = [first, end];
+  [table[3], table[4]] = [first, end];
   return table;
 }
 

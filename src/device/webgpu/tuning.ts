@@ -5,6 +5,8 @@ import type { Arithmetic } from "./arithmetic.js";
 export interface Tuning {
   /** The workgroup of kernels whose lanes work each on their own. */
   readonly lanes: number;
+  /** Roughly how many lanes keep the adapter busy. */
+  readonly lanesAtOnce: number;
   /** The usual workgroup of kernels whose lanes share a block: a power of two, at least `PANEL_WIDTH`. */
   readonly teamLanes: number;
   /** The register tiles that a batch of products may choose from. */
@@ -15,8 +17,14 @@ export interface Tuning {
   readonly shortestSum: number;
   /** How many entries of a sum or copy one lane takes. */
   readonly entriesPerLane: number;
-  /** How many columns share a load in substitution and in the Householder update. */
+  /** How many columns share a load in substitution and in QR. */
   readonly sharedColumns: number;
+  /** How many rows share a load in substitution. */
+  readonly sharedRows: number;
+  /** A column's norm gets another lane for this many rows, or if lanes would stand idle. */
+  readonly rowsPerMember: number;
+  /** Whether lanes may gain by sharing the operands of a product. That is then measured. */
+  readonly mayCooperate: boolean;
 }
 
 /** The largest workgroup that every adapter allows. */
@@ -27,27 +35,35 @@ export const MOST_LANES = 128;
  * it wants small workgroups and large tiles. A GPU wants many lanes with few registers each.
  */
 export function tuningFor(software: boolean, { words, bulky }: Arithmetic): Tuning {
-  const multiplyAddCost = words === 1 ? 1 / 16 : 1 / 2;
+  const multiplyAddCost = words === 1 ? 1 / 16 : 1 / 4;
   if (!software) {
     return {
       lanes: 64,
+      lanesAtOnce: 4096,
       teamLanes: MOST_LANES,
       productTiles: bulky ? [tile(2, 2), tile(2, 1)] : [tile(4, 4), tile(4, 1)],
       multiplyAddCost,
       shortestSum: 256,
       entriesPerLane: 4,
       sharedColumns: 1,
+      sharedRows: bulky ? 1 : 4,
+      rowsPerMember: 4,
+      mayCooperate: !bulky,
     };
   }
   const large = words === 1 ? tile(16, 16) : tile(8, 8);
   return {
     lanes: 8,
+    lanesAtOnce: 8,
     teamLanes: 16,
     productTiles: bulky ? [tile(2, 2)] : [large, tile(4, 4), tile(8, 1)],
     multiplyAddCost,
     shortestSum: 2048,
     entriesPerLane: 64,
     sharedColumns: bulky ? 1 : 4,
+    sharedRows: bulky ? 1 : 4,
+    rowsPerMember: 256,
+    mayCooperate: false,
   };
 }
 

@@ -1,14 +1,12 @@
-// c ← alpha·a·b + beta·c. Each lane keeps a tile of TILE_ROWS × TILE_COLS sums in registers; there is no barrier.
+// The product without a barrier. An item is a tile of TILE_ROWS × TILE_COLS sums, which its lane keeps in registers.
 
-fn run(task: Task, group: i32, lane: i32) {
+fn run(task: Task, tile: i32) {
   let rows = task.c.rows;
   let cols = task.c.cols;
   // A tile's rows lie `spacing` apart, so that neighbouring lanes touch neighbouring entries.
   let spacing = ceil_div(rows, TILE_ROWS);
-  let tile = group * LANES + lane;
   let row = tile % spacing;
   let col = tile / spacing * TILE_COLS;
-  if col >= cols { return; }
 
   var sums: array<array<Real, TILE_ROWS>, TILE_COLS>;
   for (var k = 0; k < task.a.cols; k++) {
@@ -28,16 +26,10 @@ fn run(task: Task, group: i32, lane: i32) {
   // Columns move up to the front in turn: an index that varies would force the sums out of their registers.
   for (var at = col; at < min(col + TILE_COLS, cols); at++) {
     for (var i = 0; i < TILE_ROWS; i++) { // unrolled
-      if row + i * spacing < rows { update(task, row + i * spacing, at, sums[0][i]); }
+      if row + i * spacing < rows { update(row + i * spacing, at, sums[0][i]); }
     }
     for (var j = 1; j < TILE_COLS; j++) { // unrolled
       sums[j - 1] = sums[j];
     }
   }
-}
-
-fn update(task: Task, i: i32, j: i32, sum: Real) {
-  var value = real_mul(task.alpha, sum);
-  if !real_equals(task.beta, 0) { value = real_mul_add(task.beta, load_c(i, j), value); }
-  store_c(i, j, value);
 }
