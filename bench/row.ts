@@ -1,4 +1,4 @@
-import type { Device } from "../src/device/device.js";
+import type { Device, DeviceOptions } from "../src/device/device.js";
 
 /** What tells one line of the benchmark's table from the others. */
 export interface RowKey {
@@ -24,8 +24,10 @@ export interface Measurement {
   readonly peakBytes?: number;
   readonly dispatches?: number;
   readonly readbacks?: number;
-  /** The steps of an iterative solver. */
+  /** Of an iterative solver, from its first step to its last. */
   readonly iterations?: number;
+  readonly readbacksPerStep?: number;
+  readonly dispatchesPerStep?: number;
   readonly note?: string;
 }
 
@@ -37,6 +39,8 @@ export type Preset = "quick" | "full";
 
 export interface Setting {
   readonly device: Device;
+  /** What opens another like it. */
+  readonly deviceOptions: DeviceOptions;
   /** Whether the device is a WebGPU adapter that runs on the CPU. */
   readonly software: boolean;
   readonly preset: Preset;

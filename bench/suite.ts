@@ -1,5 +1,6 @@
 /** The benchmark suite. It needs nothing of Node, so it also runs in a page. */
 import { AbortError, DeviceUnavailableError, openDevice, RanktreeError, type DeviceOptions } from "../src/index.js";
+import { DEVICE } from "./device.js";
 import { FILES } from "./files.js";
 import { KERNELS } from "./kernels/index.js";
 import type { Benchmark, Case, Preset, Row } from "./row.js";
@@ -7,10 +8,10 @@ import { SOLVERS } from "./solvers/index.js";
 
 export type { Preset, Row };
 
-export const BENCHMARKS: readonly Benchmark[] = [...KERNELS, ...SOLVERS, ...FILES];
+export const BENCHMARKS: readonly Benchmark[] = [...DEVICE, ...KERNELS, ...SOLVERS, ...FILES];
 
 export interface SuiteOptions {
-  /** The device to open. It is closed when the rows end. */
+  /** The device to open, by default with `timestamps`. It is closed when the rows end. */
   readonly device?: DeviceOptions;
   /** Throw `DeviceUnavailableError` on an adapter that runs in software. */
   readonly hardwareOnly?: boolean;
@@ -34,12 +35,13 @@ export const isSelected = (name: string, prefixes: readonly string[] = []): bool
 /** Yields each row as soon as it is measured. */
 export async function* runSuite(options: SuiteOptions = {}): AsyncIterable<Row> {
   const { preset = "quick", runs = 3, signal, benchmarks = BENCHMARKS } = options;
-  using device = await openDevice(options.device);
+  const deviceOptions = { timestamps: true, ...options.device };
+  using device = await openDevice(deviceOptions);
   const software = "software" in device.processor && device.processor.software === true;
   if (software && options.hardwareOnly) throw new DeviceUnavailableError(`${device.name} runs in software`);
   const cases = benchmarks
     .filter(({ name }) => isSelected(name, options.prefixes))
-    .flatMap((benchmark) => benchmark.cases({ device, software, preset, runs, signal }));
+    .flatMap((benchmark) => benchmark.cases({ device, deviceOptions, software, preset, runs, signal }));
   for (const [done, next] of cases.entries()) {
     options.onProgress?.({ name: next.name, done, total: cases.length });
     // The CPU device never waits, and a page must get to paint and to hear of an abort.

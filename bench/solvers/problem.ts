@@ -1,11 +1,12 @@
-import type { Device, Report } from "../../src/index.js";
-import { medianRun, type Benchmark } from "../row.js";
+import type { Device, Progress, Report } from "../../src/index.js";
+import { medianRun, type Benchmark, type Measurement } from "../row.js";
 
 /** What the suite chooses for a solver. Hand all of it on. */
 export interface Shared {
   readonly device: Device;
   readonly tol: number;
   readonly signal?: AbortSignal;
+  readonly onProgress: (progress: Progress) => void;
 }
 
 /** A whole solver, as a caller sees it. */
@@ -30,7 +31,7 @@ const LOOSE_TOL = 1e-3;
 export const benchmarkOf = (problem: Problem): Benchmark => ({
   name: problem.name,
   cases(setting) {
-    const { device, software, preset, signal } = setting;
+    const { device, software, preset } = setting;
     const all = software ? problem.softwareSizes : problem.sizes;
     return device.precisions.flatMap((precision) => {
       const tol = precision === "f32" ? LOOSE_TOL : (problem.tol ?? 1e-10);
@@ -39,17 +40,46 @@ export const benchmarkOf = (problem: Problem): Benchmark => ({
         name: problem.name,
         n,
         precision,
-        async measure() {
-          const report = await medianRun(setting, () => problem.solve(n, { device, tol, signal }));
-          const { seconds, runs, residual } = report;
-          const { peakBytes, dispatches, readbacks, deviceFlops } = report.stats;
-          return {
-            ...{ seconds, runs, gigaflops: deviceFlops / seconds / 1e9, tol, residual },
-            ...{ peakBytes, dispatches, readbacks, iterations: problem.iterative ? report.iterations : undefined },
-            note: report.device.precision === precision ? undefined : `rose to ${report.device.precision}`,
-          };
-        },
+        measure: () => medianRun(setting, () => solveOnce(problem, n, { ...setting, tol, precision })),
       }));
     });
   },
 });
+
+async function solveOnce(
+  problem: Problem,
+  n: number,
+  { device, tol, signal, precision }: Omit<Shared, "onProgress"> & { precision: string },
+): Promise<Measurement> {
+  const total = (key: "dispatches" | "readbacks"): number =>
+    device.processor.backends.reduce((sum, { counters }) => sum + counters[key], 0);
+  // The counts when each step was first reported, which leave out the setting up and the final check.
+  const steps: { iteration: number; dispatches: number; readbacks: number }[] = [];
+  const onProgress = ({ iteration }: Progress): void => {
+    if (iteration <= (steps.at(-1)?.iteration ?? 0)) return;
+    steps.push({ iteration, dispatches: total("dispatches"), readbacks: total("readbacks") });
+  };
+  const report = await problem.solve(n, { device, tol, signal, onProgress });
+  const perStep = (key: "dispatches" | "readbacks"): number | undefined => {
+    const [first, last] = [steps[0], steps[steps.length - 1]];
+    return steps.length > 1 ? (last[key] - first[key]) / (last.iteration - first.iteration) : undefined;
+  };
+  const { seconds, residual, iterations } = report;
+  const { gpuSeconds, peakBytes, dispatches, readbacks, deviceFlops } = report.stats;
+  return {
+    seconds,
+    gpuSeconds,
+    gigaflops: deviceFlops / seconds / 1e9,
+    tol,
+    residual,
+    peakBytes,
+    dispatches,
+    readbacks,
+    ...(problem.iterative && {
+      iterations,
+      readbacksPerStep: perStep("readbacks"),
+      dispatchesPerStep: perStep("dispatches"),
+    }),
+    note: report.device.precision === precision ? undefined : `rose to ${report.device.precision}`,
+  };
+}

@@ -8,12 +8,19 @@ export interface Series {
   readonly label?: string;
   /** Marks in place of a line. */
   readonly dots?: boolean;
+  /** Marks as well as the line. */
+  readonly marked?: boolean;
+  readonly dashed?: boolean;
+  /** Series with the same number share a colour. By default each has its own. */
+  readonly colour?: number;
 }
 
 export interface Panel {
   readonly xLabel: string;
   readonly yLabel: string;
   readonly series: readonly Series[];
+  /** On both axes; all values are then positive. */
+  readonly logarithmic?: boolean;
 }
 
 const [WIDTH, HEIGHT] = [600, 300];
@@ -48,6 +55,17 @@ function axisFor(lists: readonly ArrayLike<number>[]): Axis {
   };
 }
 
+/** Whole decades. */
+function logarithmicAxisFor(lists: readonly ArrayLike<number>[]): Axis {
+  const exponents = lists.flatMap((list) => Array.from(list, Math.log10));
+  const first = Math.floor(Math.min(...exponents));
+  const decades = Math.max(1, Math.ceil(Math.max(...exponents)) - first);
+  return {
+    ticks: Array.from({ length: decades + 1 }, (_, k) => Number(`1e${first + k}`)),
+    position: (value) => (Math.log10(value) - first) / decades,
+  };
+}
+
 const abscissae = ({ x, y }: Series): ArrayLike<number> => x ?? Array.from({ length: y.length }, (_, k) => k);
 
 /** Path data with at most four points per pixel column, which looks as all of them would. */
@@ -68,9 +86,9 @@ function linePath(points: readonly (readonly [number, number])[]): string {
 const dotPath = (points: readonly (readonly [number, number])[]): string =>
   [...new Set(points.map(([x, y]) => `M${Math.round(x)} ${Math.round(y)}h0`))].join("");
 
-function drawPanel({ xLabel, yLabel, series }: Panel, top: number): string[] {
+function drawPanel({ xLabel, yLabel, series, logarithmic }: Panel, top: number): string[] {
   const xs = series.map(abscissae);
-  const [xAxis, yAxis] = [axisFor(xs), axisFor(series.map(({ y }) => y))];
+  const [xAxis, yAxis] = [xs, series.map(({ y }) => y)].map(logarithmic ? logarithmicAxisFor : axisFor);
   const toX = (value: number): number => LEFT + WIDTH * xAxis.position(value);
   const toY = (value: number): number => top + HEIGHT * (1 - yAxis.position(value));
   const rule = (d: string): string => element("path", { d, stroke: "#ddd" });
@@ -85,18 +103,21 @@ function drawPanel({ xLabel, yLabel, series }: Panel, top: number): string[] {
     ]),
     text(xLabel, { x: LEFT + WIDTH / 2, y: top + HEIGHT + 36 }),
     text(yLabel, { transform: `translate(16 ${top + HEIGHT / 2}) rotate(-90)` }),
-    ...series.flatMap(({ y, label, dots }, s) => {
-      const colour = COLOURS[s % COLOURS.length];
+    ...series.flatMap(({ y, label, dots, marked, dashed, colour: number }, s) => {
+      const colour = COLOURS[(number ?? s) % COLOURS.length];
       const points = Array.from(y, (value, k) => [toX(xs[s][k]), toY(value)] as const);
       const style = {
         fill: "none",
         stroke: colour,
         "stroke-width": dots || points.length === 1 ? 3 : 1.5,
         "stroke-linecap": "round",
+        ...(dashed && { "stroke-dasharray": "5 5" }),
       };
+      const mark = { r: 3, stroke: colour, fill: dashed ? "#fff" : colour };
       const legend = { x: LEFT + WIDTH + 10, y: top + 16 * (s + 1), "text-anchor": "start", fill: colour };
       return [
         ...(points.length > 0 ? [element("path", { d: (dots ? dotPath : linePath)(points), ...style })] : []),
+        ...(marked ? points.map(([cx, cy]) => element("circle", { cx, cy, ...mark })) : []),
         ...(label === undefined ? [] : [text(label, legend)]),
       ];
     }),
