@@ -63,9 +63,14 @@ fn deflate(task: Task, k: i32, lane: i32) -> Search {
         coefficients[s] = mul_add(direction, load_a(i, min(j + s, last)), coefficients[s]);
       }
     }
-    for (var s = 0; s < SHARED; s++) { // unrolled
-      coefficients[s] = team_sum(coefficients[s], lane, size);
-      if member == 0 && j + s <= last && k >= 0 { store_r(k, j + s, coefficients[s]); }
+    // The columns move up to the front in turn: written out, the reductions would double the time to compile.
+    for (var turn = 0; turn < SHARED; turn++) {
+      let coefficient = team_sum(coefficients[0], lane, size);
+      if member == 0 && j + turn <= last && k >= 0 { store_r(k, j + turn, coefficient); }
+      for (var s = 1; s < SHARED; s++) { // unrolled
+        coefficients[s - 1] = coefficients[s];
+      }
+      coefficients[SHARED - 1] = coefficient;
     }
 
     for (var i = member; i < rows; i += size) {
@@ -79,9 +84,12 @@ fn deflate(task: Task, k: i32, lane: i32) -> Search {
         }
       }
     }
-    for (var s = 0; s < SHARED; s++) { // unrolled
-      let total = team_search(candidate(squares[s], 0), lane, size).total;
-      if member == 0 { search = merge(search, candidate(total, j + s)); }
+    for (var turn = 0; turn < SHARED; turn++) {
+      let total = team_search(candidate(squares[0], 0), lane, size).total;
+      if member == 0 { search = merge(search, candidate(total, j + turn)); }
+      for (var s = 1; s < SHARED; s++) { // unrolled
+        squares[s - 1] = squares[s];
+      }
     }
   }
   synchronize();

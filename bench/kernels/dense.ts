@@ -43,7 +43,7 @@ function operation(name: string, batch: Batch, flops: number, run: (on: Operands
       const random = new Random(0);
       const plane = (): Float64Array => random.normalMatrix(rows, cols).real;
       const normal = new DenseMatrix(rows, cols, plane(), field === "complex" ? plane() : undefined);
-      const matrix = definite ? normal.adjointTimes(normal).shifted(rows) : normal;
+      const matrix = definite ? normal.adjointTimes(normal).shifted(-rows) : normal;
       const originals = new Array<Block>(count).fill(work.upload([{ source: matrix }])[0]);
       const [a, b] = [work.copies(originals), work.copies(originals)];
       return () => run({ work, a, b, matrix, last: count - 1 });

@@ -30,7 +30,7 @@ async function measure({
   defaultDevice("webgpu");
 
   const normal = new Random(0).normalMatrix(ORDER, ORDER);
-  const matrix = normal.adjointTimes(normal).shifted(ORDER);
+  const matrix = normal.adjointTimes(normal).shifted(-ORDER);
   const entries = Float32Array.from({ length: COUNT * ORDER ** 2 }, (_, k) => matrix.real[k % ORDER ** 2]);
   const a = numpy.array(entries, { shape: [COUNT, ORDER, ORDER] });
   for (const name of names) {

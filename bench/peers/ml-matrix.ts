@@ -22,7 +22,7 @@ function prepare({ Matrix, CholeskyDecomposition }: Library, versus: string, n: 
     };
   }
   const normal = random.normalMatrix(64, 64);
-  const source = versus === PRODUCT ? normal : normal.adjointTimes(normal).shifted(64);
+  const source = versus === PRODUCT ? normal : normal.adjointTimes(normal).shifted(-64);
   const blocks = Array.from({ length: 256 }, () => new Matrix(source.toArray() as number[][]));
   return () => {
     if (versus === PRODUCT) {

@@ -18,7 +18,7 @@ export function revealKernel({ sharedColumns }: Tuning, lanes: number): Kernel<R
     const { a, q } = task;
     const size = team(task);
     const [teams, column] = [lanes / size, loop(a.rows, size) + 1];
-    const deflation = loop(a.cols, teams * sharedColumns) * 2 * (column + sharedColumns * reduction(size));
+    const deflation = loop(a.cols, teams * sharedColumns) * 2 * (column + loop(sharedColumns) * (reduction(size) + 1));
     const subtraction = loop(a.rows, lanes) * (Math.min(teams, q.cols) + 2);
     const reorthogonalization = loop(q.cols, teams) * (column + reduction(size) + subtraction);
     return deflation + reorthogonalization + 3 * loop(a.rows, lanes) + 2 * reduction(lanes) + 1;
