@@ -111,7 +111,8 @@ function gpuSolvers({ rows }: Results): string {
 }
 
 function latency({ rows }: Results): string {
-  const [gpu, cpu] = [solversOn(rows, true).filter(({ precision }) => precision === "f32x2"), solversOn(rows, false)];
+  const gpu = solversOn(rows, true).filter(({ precision }) => precision === "f32x2");
+  const cpu = solversOn(rows, false).filter(({ dispatches }) => dispatches !== undefined);
   const counts = (group: readonly StoredRow[]): string =>
     group.map(({ n, dispatches, readbacks }) => `${n ?? ""}: ${dispatches ?? ""} / ${readbacks ?? ""}`).join("; ");
   const lines = groupsBy([...cpu, ...gpu], ({ name }) => name).map(([name, group]) => [

@@ -62,7 +62,9 @@ async function solveOnce(
   const report = await problem.solve(n, { device, tol, signal, onProgress });
   const perStep = (key: "dispatches" | "readbacks"): number | undefined => {
     const [first, last] = [steps[0], steps[steps.length - 1]];
-    return steps.length > 1 ? (last[key] - first[key]) / (last.iteration - first.iteration) : undefined;
+    if (steps.length > 1) return (last[key] - first[key]) / (last.iteration - first.iteration);
+    // A solver that does not count its steps as it goes is charged with all of its work.
+    return report.stats[key] / Math.max(1, report.iterations);
   };
   const { seconds, residual, iterations } = report;
   const { gpuSeconds, peakBytes, dispatches, readbacks, deviceFlops } = report.stats;
