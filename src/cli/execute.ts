@@ -1,3 +1,4 @@
+import { DEFAULT_TOL } from "../device/context.js";
 import { openDevice } from "../device/device.js";
 import type { HierarchicalMatrix } from "../formats/hierarchical-matrix.js";
 import type { LowRankTensor } from "../formats/tensor/low-rank-tensor.js";
@@ -38,7 +39,8 @@ export async function execute<Method extends string, Operands>(
   load: () => Promise<Operands>,
   compute: (operands: Operands, settings: Settings<Method>) => Promise<Outcome>,
 ): Promise<void> {
-  const { tol, method, leaf, seed, out, plot, precision, dawn, threads } = options;
+  // Left open, tol would come from an operand, which `forSolver` compresses far more accurately than asked.
+  const { tol = DEFAULT_TOL, method, leaf, seed, out, plot, precision, dawn, threads } = options;
   if (out !== undefined) await checkOutputPath(out);
   if (plot !== undefined) await checkPlotPath(plot);
   const operands = await load();

@@ -36,7 +36,7 @@ export function addInfo(program: Command): void {
         const a = await loadAnyOperand(word);
         return a instanceof Pending ? a : hostMatrix("the matrix", a);
       },
-      (a, settings) => describe(word, a, settings),
+      (a, settings) => describe(word, a, { ...settings, tol: options.tol }),
     );
   });
 }

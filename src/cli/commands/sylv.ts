@@ -1,7 +1,6 @@
 import type { Command } from "commander";
 import { adjoint, transpose } from "../../dense/blocks.js";
 import { multiply } from "../../dense/product.js";
-import { DEFAULT_TOL } from "../../device/context.js";
 import { HierarchicalMatrix } from "../../formats/hierarchical-matrix.js";
 import { requireConforming } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
@@ -87,10 +86,7 @@ function factor(name: string, matrix: Loaded): DenseMatrix {
 /** The command's UVᵀ is the library's u·vᴴ for the conjugate of V. */
 const conjugated = (v: DenseMatrix): DenseMatrix => (v.imag ? adjoint(transpose(v)) : v);
 
-async function solveAndShow(operands: Operands, given: Settings<string>, { dense }: Options): Promise<Outcome> {
-  // A saved operand may pass its tol on, but not one that `forSolver` compresses far more accurately than asked.
-  const inherits = Object.values(operands).some((operand) => operand instanceof Pending && operand.saved);
-  const settings = { ...given, tol: given.tol ?? (inherits ? undefined : DEFAULT_TOL) };
+async function solveAndShow(operands: Operands, settings: Settings<string>, { dense }: Options): Promise<Outcome> {
   const { c, p } = operands;
   const [a, b] = [await forSolver(operands.a, settings), await forSolver(operands.b, settings)];
   if ("u" in c) {
