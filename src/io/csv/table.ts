@@ -64,19 +64,13 @@ export class Table {
     let first = clean < 0 ? records.length : clean;
     // A full row of values and words is more likely a mistake in the data than a title, and must not vanish.
     while (first > 0 && hasValues(records[first - 1]) && records[first - 1].fields.length === width) first--;
-    const numbering = records.at(first)?.fields.every((cell, j) => cell === (j === 0 ? "" : String(j - 1)));
-    // pandas numbers the columns that have no names.
-    const numbered = numbering && width > 1 && first + 1 < records.length ? records[first++] : undefined;
+    const numbered = first + 1 < records.length && numbersColumns(records[first]) ? records[first++] : undefined;
     this.firstLine = records.at(first)?.line ?? Infinity;
     const above = sample.filter(({ line }) => line < this.firstLine);
     const last = above.at(-1);
-    // R's write.table quotes the names, and leaves out the empty one.
-    const isOneShort = last?.startsWithQuote && last.fields.length === width - 1 && records.at(first)?.startsWithQuote;
     this.header =
       numbered ??
-      (isOneShort && !last.fields.some(isValue) && records[first].fields[0] === "1"
-        ? { ...last, fields: ["", ...last.fields] }
-        : undefined) ??
+      completedHeader(last, records.at(first)) ??
       above.findLast((record) => !record.isComment && isNames(record) && record.fields.length >= width) ??
       above.findLast((record) => isNames(record) && record.fields.length === width);
     this.width = width;
@@ -177,6 +171,18 @@ export class Table {
         'points, name every column, or for one column with decimal commas put the line "sep=;" first',
     );
   }
+}
+
+/** pandas numbers the columns that have no names, after an empty name for its numbers of the rows. */
+function numbersColumns({ fields }: TextRecord): boolean {
+  return fields.length > 1 && fields.every((cell, j) => cell === (j === 0 ? "" : String(j - 1)));
+}
+
+/** R's write.table quotes the names and its numbers of the rows, and leaves out the empty name of those. */
+function completedHeader(names: TextRecord | undefined, row: TextRecord | undefined): TextRecord | undefined {
+  if (!names?.startsWithQuote || !row?.startsWithQuote || row.fields[0] !== "1") return undefined;
+  const isOneShort = names.fields.length === row.fields.length - 1 && !names.fields.some(isValue);
+  return isOneShort ? { ...names, fields: ["", ...names.fields] } : undefined;
 }
 
 /** The later records, which are no titles. */
