@@ -56,7 +56,7 @@ export function groupsBy<Item>(items: readonly Item[], keyOf: (item: Item) => st
   return [...groups];
 }
 
-export const isSolver = ({ name }: Row): boolean => !/^(kernel|device|peer)\//.test(name);
+export const isSolver = ({ name }: Row): boolean => !/^(kernel|read|device|peer)\//.test(name);
 
 /** The name of our own row that a peer's is compared with. */
 export const versusOf = ({ name }: Row): string | undefined => /^peer\/[^/]+\/(.*)/.exec(name)?.[1];

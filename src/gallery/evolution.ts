@@ -60,7 +60,8 @@ export function advectionDiffusion({
   requireInteger("n", n, 1);
   requireSparseSize(n * n, 5 * n * n);
   if (!(viscosity > 0 && viscosity < Infinity)) throw new InputError(`viscosity must be positive, not ${viscosity}`);
-  const [rowIndices, colIndices, real]: number[][] = [[], [], []];
+  const [rowIndices, colIndices, real] = [0, 1, 2].map(() => new Float64Array(5 * n * n - 4 * n));
+  let count = 0;
   const source = new Float64Array(n * n);
   const diffusion = viscosity * (n + 1) ** 2;
   for (let point = 0; point < n * n; point++) {
@@ -69,9 +70,9 @@ export function advectionDiffusion({
     const [east, north] = [y * (1 - x * x) * (n + 1), -x * (1 - y * y) * (n + 1)];
     const put = (inside: boolean, offset: number, value: number): void => {
       if (!inside) return;
-      rowIndices.push(point);
-      colIndices.push(point + offset);
-      real.push(value);
+      rowIndices[count] = point;
+      colIndices[count] = point + offset;
+      real[count++] = value;
     };
     put(true, 0, 4 * diffusion);
     put(i > 0, -1, -diffusion - east);

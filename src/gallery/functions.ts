@@ -6,6 +6,7 @@ import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
 import type { Entries } from "./dense.js";
 import { seeded } from "./seed.js";
+import { requireDenseSize, requireSparseSize } from "./size.js";
 
 interface AndersonOptions {
   readonly n: number;
@@ -17,6 +18,7 @@ interface AndersonOptions {
 /** Anderson's model of a disordered chain: −1 beside a diagonal that is uniform in [0, 1]. */
 export function anderson({ n, shift = 0, seed }: AndersonOptions): BandedMatrix {
   requireInteger("n", n, 1);
+  requireSparseSize(n, 3 * n);
   requireFiniteNumber("shift", shift);
   const random = seeded(seed);
   const diagonal = hostZeros(n, `a tridiagonal matrix of order ${n}`).map(() => random.uniform() - shift);
@@ -28,7 +30,8 @@ export function anderson({ n, shift = 0, seed }: AndersonOptions): BandedMatrix 
  * uniform points in (0, 1) are neighbours if they are closer than 10.24/n. Its bandwidth is about 20.
  */
 export function markovField({ n, seed }: { readonly n: number; readonly seed?: number }): SparseMatrix {
-  requireInteger("n", n, 1);
+  // The entries, about 21 in a row, are gathered on the engine's heap.
+  requireInteger("n", n, 1, 2 ** 20);
   const random = seeded(seed);
   const points = hostZeros(n, `${n} points`)
     .map(() => random.uniform())
@@ -63,6 +66,7 @@ interface FractionalOptions {
  * matrix (T + Tᵀ)/h^(α − 1), where Tᵢⱼ = (−1)ᵏ·binomial(α, k) for k = i − j + 1 ≥ 0.
  */
 export function grunwaldLetnikov(options: FractionalOptions): DenseMatrix {
+  requireDenseSize(options.n);
   const { rows, cols, entry } = grunwaldLetnikovEntries(options);
   return DenseMatrix.fromFunction(rows, cols, entry);
 }
@@ -71,6 +75,7 @@ export function grunwaldLetnikov(options: FractionalOptions): DenseMatrix {
 export function grunwaldLetnikovEntries({ n, order = 1.2 }: FractionalOptions): Entries {
   requireInteger("n", n, 1);
   if (!(order > 1 && order <= 2)) throw new InputError(`order must lie above 1 and at most at 2, not ${order}`);
+  requireSparseSize(n, n);
   const weights = hostZeros(n + 1, `${n} weights`);
   weights[0] = (2 / (n + 2)) ** (1 - order);
   for (let k = 1; k <= n; k++) weights[k] = weights[k - 1] * (1 - (order + 1) / k);

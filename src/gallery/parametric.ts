@@ -4,6 +4,7 @@ import { requireFiniteNumber, requireInteger } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
+import { requireSparseSize } from "./size.js";
 
 /** The arguments of `parametric(coefficients, rhs, samples)`, and the mass matrix for `parametricLyapunov`. */
 export interface ParametricProblem {
@@ -28,6 +29,7 @@ const [RISING, FALLING] = [
 /** Equidistant, with both ends; a single one is the midpoint. */
 function equidistant(parameters: number, count: number, low: number, high: number): Float64Array[] {
   requireInteger("samples", count, 1, MOST_SAMPLES);
+  requireSparseSize(count, parameters * count);
   const sample = (_: unknown, i: number): number => low + (high - low) * (count > 1 ? i / (count - 1) : 0.5);
   return Array.from({ length: parameters }, () => Float64Array.from({ length: count }, sample));
 }
@@ -78,6 +80,7 @@ export function cookies(
   for (const [name, value] of Object.entries({ low, high, convection })) requireFiniteNumber(name, value);
   const [cells, rim] = [side * n, (n - 2 * Math.round(n / 4)) / n];
   const order = (cells - 1) ** 2;
+  requireSparseSize(order, discs * order);
   const triplets = (): Record<"rowIndices" | "colIndices" | "real", number[]> => ({
     rowIndices: [],
     colIndices: [],
@@ -152,6 +155,7 @@ export function stochasticDiffusion(
   const { n = 50, parameters = 5, samples = 50, power, amplitude = power === undefined ? 0.5 : 1 } = options;
   requireInteger("n", n, 1, MOST_CELLS ** 2);
   requireInteger("parameters", parameters, 1, MOST_PARAMETERS);
+  requireSparseSize(n, 3 * (parameters + 2) * n);
   requireFiniteNumber("amplitude", amplitude);
   requireFiniteNumber("power", power ?? 0);
   const h = Math.PI / (n + 1);

@@ -27,6 +27,11 @@ test("an iterative solver's row has its read-backs for each step", async () => {
   expect(readbacksPerStep * (iterations - 1)).toBeLessThan(readbacks);
 });
 
+test("reading is measured", async () => {
+  const rows = await all(runSuite({ ...once, prefixes: ["read/"] }));
+  expect(rows.map(({ seconds }) => seconds > 0)).toEqual([true, true]);
+});
+
 test("names are unique", () => {
   expect(new Set(BENCHMARKS.map(({ name }) => name)).size).toBe(BENCHMARKS.length);
 });

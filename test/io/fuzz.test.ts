@@ -89,6 +89,8 @@ test("so is a damaged MAT-file of version 7.3", () =>
 
 test("a damaged file with a checksum is an InputError or the right matrix", () =>
   check(damaged(CHECKSUMMED), async ({ original, changed }) => {
+    // Nothing but the inserted bytes may be left, and "0" is a sound table.
+    if (changed.length <= 6) return;
     const outcome = await outcomeOf(readAnyMatrix(changed, {}));
     if (typeof outcome !== "string") expect(outcome).toEqual(await readAnyMatrix(original, {}));
   }));
