@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import * as gallery from "../../src/gallery/index.js";
 import type { BandedMatrix } from "../../src/matrix/banded.js";
 import type { DenseMatrix } from "../../src/matrix/dense.js";
-import { InputError, OutOfMemoryError } from "../../src/matrix/errors.js";
+import { InputError } from "../../src/matrix/errors.js";
 import { bandwidth, isHermitian } from "../../src/matrix/properties.js";
 import type { SparseMatrix } from "../../src/matrix/sparse.js";
 
@@ -145,5 +145,5 @@ test("bad options are typed errors", () => {
   expect(() => gallery.bandedWithSpectrum({ eigenvalues: [1, NaN] })).toThrow(/eigenvalue 1/);
   expect(() => gallery.cauchy({ seed: -1 })).toThrow(/seed/);
   expect(() => gallery.laplacian({ n: 1e6, dimensions: 3 })).toThrow(InputError);
-  expect(() => gallery.logDistance({ n: 1e9 })).toThrow(OutOfMemoryError);
+  expect(() => gallery.logDistance({ n: 1e9 })).toThrow(/past the limit/);
 });
