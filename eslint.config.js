@@ -30,14 +30,30 @@ function importRules([layer, allowed]) {
   return { files: [`src/${layer}/**/*.ts`], rules: { "no-restricted-imports": ["error", { patterns }] } };
 }
 
+const NOT_PUBLIC = "(^|/)src/|^ranktree/(?!(io|gallery)$)|(^|/)bench/(?!suite\\.js$)|^node:";
+const USE_PUBLIC = "The demo uses ranktree, ranktree/io, ranktree/gallery and bench/suite.js only.";
+
+/** The demo is written as a user would write it, and shows what it reads from files as text. */
+const DEMO_RULES = {
+  files: ["demos/**/*.ts"],
+  rules: {
+    "no-restricted-imports": ["error", { patterns: [{ regex: NOT_PUBLIC, message: USE_PUBLIC }] }],
+    "no-restricted-syntax": [
+      "error",
+      { selector: `ImportExpression[source.value=/${NOT_PUBLIC.replaceAll("/", "\\x2f")}/]`, message: USE_PUBLIC },
+      { selector: "Identifier[name=/^(inner|outer|insertAdjacent)HTML$/]", message: "Build elements with ui/dom.ts." },
+    ],
+  },
+};
+
 const NODE_GLOBALS = ["console", "performance", "process", "URL"];
 
 export default defineConfig(
-  { ignores: ["dist", "bench/results"] },
+  { ignores: ["dist", "demos/dist", "bench/results"] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {
-    files: ["src/**/*.ts", "bench/**/*.ts"],
+    files: ["src/**/*.ts", "bench/**/*.ts", "demos/**/*.ts"],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -48,6 +64,7 @@ export default defineConfig(
   },
   { rules: { "@typescript-eslint/no-unused-vars": ["error", { ignoreUsingDeclarations: true }] } },
   Object.entries(LAYERS).map(importRules),
+  DEMO_RULES,
   {
     files: ["**/*.js"],
     languageOptions: { globals: Object.fromEntries(NODE_GLOBALS.map((name) => [name, "readonly"])) },

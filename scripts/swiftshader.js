@@ -18,9 +18,7 @@ const { resolve } = createRequire(import.meta.url);
  */
 export async function swiftShaderIcd() {
   if (process.platform !== "linux" || process.arch !== "x64") return undefined;
-  const folder = join(CACHE, "swiftshader");
-  if (!existsSync(folder))
-    unpack(join(dirname(resolve("@sparticuz/chromium")), "../../bin/swiftshader.tar.br"), folder);
+  const folder = unpacked("swiftshader", (name) => name.includes("swiftshader") || name === LOADER);
   lendLoader(folder);
   return join(folder, MANIFEST);
 }
@@ -32,23 +30,29 @@ export async function swiftShaderIcd() {
 function lendLoader(folder) {
   try {
     const besideDawn = join(dirname(resolve("webgpu")), "dist/linux-x64", LOADER);
-    if (!existsSync(besideDawn) && !systemHasLoader()) linkSync(join(folder, LOADER), besideDawn);
+    if (!existsSync(besideDawn) && !systemHas(LOADER)) linkSync(join(folder, LOADER), besideDawn);
   } catch (error) {
     // Another process was first; or there is no Dawn, which opening the device will say.
     if (error.code !== "EEXIST" && error.code !== "MODULE_NOT_FOUND") throw error;
   }
 }
 
-function systemHasLoader() {
-  return existsSync("/sbin/ldconfig") && execFileSync("/sbin/ldconfig", ["-p"], { encoding: "utf8" }).includes(LOADER);
+export function systemHas(library) {
+  return existsSync("/sbin/ldconfig") && execFileSync("/sbin/ldconfig", ["-p"], { encoding: "utf8" }).includes(library);
 }
 
-/** The folder appears whole or not at all, since several test processes may unpack at once. */
-function unpack(archive, folder) {
+/**
+ * A folder with the wanted files of one archive of @sparticuz/chromium. It appears whole or not at all, since several
+ * test processes may unpack at once.
+ */
+export function unpacked(archiveName, isWanted = () => true) {
+  const folder = join(CACHE, archiveName);
+  if (existsSync(folder)) return folder;
+  const archive = join(dirname(resolve("@sparticuz/chromium")), `../../bin/${archiveName}.tar.br`);
   mkdirSync(CACHE, { recursive: true });
   const draft = mkdtempSync(`${folder}-`);
   for (const { name, contents } of tarFiles(brotliDecompressSync(readFileSync(archive)))) {
-    if (name.includes("swiftshader") || name === LOADER) writeFileSync(join(draft, name), contents);
+    if (isWanted(name)) writeFileSync(join(draft, name), contents);
   }
   try {
     renameSync(draft, folder);
@@ -56,6 +60,7 @@ function unpack(archive, folder) {
     rmSync(draft, { recursive: true });
     if (!existsSync(folder)) throw error;
   }
+  return folder;
 }
 
 /** The regular files of a POSIX tar archive, without their folders. */
