@@ -5,6 +5,13 @@ import { chromium } from "playwright-core";
 import { systemHas, unpacked } from "./swiftshader.js";
 
 const WEBGPU = ["--enable-unsafe-webgpu", "--use-webgpu-adapter=swiftshader"];
+/** Drawing through SwiftShader too would compile shaders for seconds. */
+const DRAWING = [
+  "--disable-accelerated-2d-canvas",
+  "--disable-gpu-compositing",
+  "--font-render-hinting=none",
+  "--disable-lcd-text",
+];
 /** So that the browser itself contacts nobody. */
 const QUIET = [
   "--disable-quic",
@@ -19,7 +26,7 @@ export const hasChromium =
   Boolean(process.env.RANKTREE_CHROMIUM) || `${process.platform} ${process.arch}` === "linux x64";
 
 export async function launchChromium() {
-  const args = [...WEBGPU, ...QUIET, "--font-render-hinting=none", "--disable-lcd-text"];
+  const args = [...WEBGPU, ...DRAWING, ...QUIET];
   if (process.env.RANKTREE_CHROMIUM)
     return await chromium.launch({ executablePath: process.env.RANKTREE_CHROMIUM, args });
   const { default: bundled } = await import("@sparticuz/chromium");

@@ -19,7 +19,7 @@ const VARIANTS = [
 let machine: { device: DeviceInfo; survey?: DeviceSurvey; tile: Tile } | undefined;
 let measured: { preset: Preset; runs: number; complete: boolean; rows: Row[] } | undefined;
 
-const family = new Choice<string>("Rows", { all: "All" });
+const family = new Choice<string>("Rows", { "": "All" });
 const preset = new Choice<Preset>("Sizes", { quick: "The smallest of each", full: "All (many minutes)" }, "preset");
 const runs = new Slider("Repeats", {
   name: "runs",
@@ -59,9 +59,13 @@ async function examine(run: Run): Promise<Tile> {
     bench.tell("Testing the arithmetic");
     const { survey, precisions, families } = await run.call("selfTest", { withAdapters: deviceChoice() !== "cpu" });
     machine = { device, survey, tile: deviceTile({ ...device, precision: precisions.join(", ") }) };
-    const keys = ["all", ...families];
-    const options = keys.map((key) => [key, key === "all" ? "All" : `${key}/…`] as const);
-    family.offer(options, Math.max(0, keys.indexOf(parameter("rows") ?? "all")));
+    // The address may give any start of a name.
+    const given = parameter("rows") ?? "";
+    const prefixes = [...new Set(["", ...families, given])];
+    family.offer(
+      prefixes.map((prefix) => [prefix, prefix ? `${prefix}…` : "All"]),
+      prefixes.indexOf(given),
+    );
   }
   showSelfTest(machine.survey);
   bench.metrics.show({ device: machine.tile });
@@ -95,8 +99,8 @@ async function measure(run: Run): Promise<void> {
   const device = await examine(run);
   const settings = { preset: preset.value, runs: runs.value };
   const record = (measured = { ...settings, complete: false as boolean, rows: [] as Row[] });
-  const prefixes = family.value === "all" ? [] : [`${family.value}/`];
-  await run.call("benchmark", { ...settings, prefixes }, (event) => {
+
+  await run.call("benchmark", { ...settings, prefixes: [family.value] }, (event) => {
     if ("row" in event) {
       record.rows.push(event.row);
       show(device, record.rows);

@@ -29,7 +29,7 @@ const saveExample = button("Download the example", () => {
   void reductionBench.extend(async (run) => download("penzl.mat", await run.call("exampleFile", states.value)));
 });
 
-const response = new Figure("Frequency response", "", { layout: "half", height: 300 });
+const response = new Figure("Frequency response", EXAMPLE, { layout: "half", height: 300 });
 const hankel = new Figure("Hankel singular values", "How much each balanced state matters.", {
   layout: "half",
   height: 300,
@@ -45,6 +45,7 @@ export const reductionBench: Workbench = new Workbench("reduction", {
     saveReduced.disabled = saveExample.disabled = true;
     states.suggest(run.device.software ? 512 : 2048);
     reductionBench.code.show(sample(file?.name ?? "penzl.mat", order.value));
+    reductionBench.tell("Reducing: the Gramians");
     const result = await run.call("reduce", { source: file ?? states.value, order: order.value }, (progress) =>
       reductionBench.follow("Reducing", progress),
     );

@@ -10,13 +10,13 @@ export type BenchmarkEvent =
 /** The other pages do not load the suite. */
 const loadSuite = (): Promise<typeof import("../../bench/suite.js")> => import("../../bench/suite.js");
 
-/** `families` are the parts of the rows' names before the slash. */
+/** `families` are the parts of the rows' names up to the slash. */
 export async function selfTest(
   { withAdapters }: { withAdapters: boolean },
   { device }: TaskContext,
 ): Promise<{ survey?: DeviceSurvey; precisions: string[]; families: string[] }> {
   const { BENCHMARKS } = await loadSuite();
-  const families = [...new Set(BENCHMARKS.map(({ name }) => name.split("/")[0]))];
+  const families = [...new Set(BENCHMARKS.map(({ name }) => name.replace(/\/.*/, "/")))];
   return { survey: withAdapters ? await surveyDevices() : undefined, precisions: device.precisions, families };
 }
 

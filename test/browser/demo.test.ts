@@ -2,14 +2,15 @@ import { describe, expect, test } from "vitest";
 import { hasChromium } from "../../scripts/chromium.js";
 import { DenseMatrix } from "../../src/index.js";
 import { encodeArrays, readMatrix } from "../../src/io/index.js";
-import { downloaded, drop, numbers, settled, useSite } from "./support.js";
+import { downloaded, drop, numbers, PATIENCE, settled, useSite } from "./support.js";
 
 const SMALL = {
   spectrum: "index.html?n=128",
   regression: "gaussian-process.html?data=co2",
   evolution: "space-time.html?n=8&steps=8",
-  equations: "equations.html?n=32&reaction=1&digits=5&states=32&order=8",
-  benchmark: "benchmark.html?rows=toeplitz&runs=0",
+  // Up to 300 states the Gramians are computed on the host.
+  equations: "equations.html?n=32&reaction=1&digits=5&states=301&order=8",
+  benchmark: "benchmark.html?rows=solve/sparse&runs=0",
 };
 const HOSTILE = `<img src=x onerror=alert(1)><b id=injected>'&amp;`;
 
@@ -24,7 +25,7 @@ function expectNear(got, want, tolerance, name = "") {
 describe.skipIf(!hasChromium)("the demo in Chromium", () => {
   const open = useSite();
 
-  describe("WebGPU agrees with the CPU", () => {
+  describe("WebGPU agrees with the CPU", { timeout: PATIENCE }, () => {
     test.each([
       ["spectrum", ["count", "charge", "energy", "spread"], 1e-7, 1e-10],
       ["regression", ["points", "log-likelihood", "deviation"], 1e-7, 1e-10],
@@ -128,7 +129,7 @@ describe.skipIf(!hasChromium)("the demo in Chromium", () => {
   test("a bad table is explained, and the page recovers", async () => {
     const page = await open("gaussian-process.html?device=cpu");
     for (const [contents, message] of [
-      ["", "holds no table"],
+      ["", "the file is empty"],
       ["x\n1\n2\n", "two columns"],
       ["x,y\n1,2\n1,3\n", "two different values of x"],
       [`x,y\n1,2\n2,3\n3,${HOSTILE}\n4,5\n5,6\n6,7\n`, `line 4, column "y": expected a finite number, but found "<img`],

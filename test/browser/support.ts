@@ -9,7 +9,9 @@ import { afterAll, afterEach, beforeAll, expect } from "vitest";
 import { launchChromium } from "../../scripts/chromium.js";
 
 const TYPES = { ".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml" };
-const PATIENCE = 170_000;
+
+/** SwiftShader compiles shaders for a long time when other tests share its cores. */
+export const PATIENCE = 480_000;
 
 /**
  * Serves the site below /some/folder/ without any special header. Below /no/webgpu/ it is the same, but its workers
