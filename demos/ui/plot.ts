@@ -136,8 +136,10 @@ export function createPlot(spec: ChartSpec, target: HTMLElement): uPlot {
     legend: { show: false },
     cursor: { show: !isPicture, y: false, drag: { dist: 6 } },
     scales: {
+      /* eslint-disable @typescript-eslint/no-unsafe-enum-assignment -- uPlot declares its enums, but does not export them */
       x: { time: x.scale === "days", distr: x.scale === "log" ? 3 : 1, range: (_, min, max) => [min, max] },
       y: { distr: y.scale === "log" ? 3 : 1, dir: y.reversed ? -1 : 1, ...(range && { range: [range[0], range[1]] }) },
+      /* eslint-enable @typescript-eslint/no-unsafe-enum-assignment */
     },
     axes: [axisOptions(x, true, !isPicture), axisOptions(y, false, !isPicture)],
     series: [{}, ...(isPicture ? [{ paths: () => null, points: { show: false } }] : lines.map(seriesOptions))],
