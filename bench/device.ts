@@ -1,7 +1,7 @@
 /** What a device costs and can do, apart from any problem. */
 import type { Block } from "../src/device/block.js";
 import { Job } from "../src/device/job.js";
-import type { WebGpuBackend } from "../src/device/webgpu/backend.js";
+import { WebGpuBackend } from "../src/device/webgpu/backend.js";
 import { loop, type Kernel } from "../src/device/webgpu/kernel.js";
 import { Workspace } from "../src/device/workspace.js";
 import { insulator } from "../src/gallery/index.js";
@@ -9,33 +9,39 @@ import { openDevice, spectralProjector, type Device } from "../src/index.js";
 import peak from "./peak.wgsl?raw";
 import { medianRun, type Benchmark, type Measurement, type Setting } from "./row.js";
 
-const [CHAINS, STEPS, REPEATS] = [12, 4096, 8];
+const [CHAINS, STEPS] = [12, 4096];
 /** With these every chain ends at 1, where it also stays. */
 const [FACTOR, TERM] = [0.5, 0.5];
 /** The loop gets more lanes until it takes this long. */
 const ENOUGH_SECONDS = 0.05;
 
-const PEAK: Kernel<{ result: Block }> = {
+const peakKernel = (repeats: number): Kernel<{ result: Block }> => ({
   name: "peak",
   source: peak,
   lanes: 64,
-  constants: { CHAINS, STEPS, REPEATS },
+  constants: { CHAINS, STEPS, REPEATS: repeats },
   writes: ["result"],
   reals: { factor: () => FACTOR, term: () => TERM },
   items: ({ result }) => result.rows,
-  passes: () => loop(STEPS, REPEATS),
+  passes: () => loop(STEPS, repeats),
   work: ({ result }) => result.rows * CHAINS * STEPS,
-};
+});
 
 async function multiplyAdds(backend: WebGpuBackend, lanes: number): Promise<Measurement> {
   using work = new Workspace(backend, new Job());
+  // A two-float step hides the cost of the loop by itself, and many of them take long to compile.
+  const kernel = peakKernel(backend.precision === "f32" ? 8 : 1);
   const result = work.zero(lanes, 1, "real");
   await work.download([]);
   const started = performance.now();
-  backend.run(PEAK, [{ result }]);
+  backend.run(kernel, [{ result }]);
   const [{ real }] = await work.download([result.rowRange(lanes - 1)]);
   const seconds = (performance.now() - started) / 1000;
-  return { seconds, gigaflops: (2 * PEAK.work({ result })) / seconds / 1e9, residual: Math.abs(real[0] / CHAINS - 1) };
+  return {
+    seconds,
+    gigaflops: (2 * kernel.work({ result })) / seconds / 1e9,
+    residual: Math.abs(real[0] / CHAINS - 1),
+  };
 }
 
 /** A row in the finest precision, which is the one that a default call uses. */
@@ -84,8 +90,9 @@ export const DEVICE: readonly Benchmark[] = [
   {
     name: "device/peak",
     cases: (setting) =>
-      (setting.device.kind === "webgpu" ? (setting.device.processor.backends as WebGpuBackend[]) : []).map(
-        (backend) => ({
+      setting.device.processor.backends
+        .filter((backend) => backend instanceof WebGpuBackend)
+        .map((backend) => ({
           name: "device/peak",
           precision: backend.precision,
           async measure() {
@@ -94,7 +101,6 @@ export const DEVICE: readonly Benchmark[] = [
             while (lanes < 2 ** 22 && (await multiplyAdds(backend, lanes)).seconds < ENOUGH_SECONDS) lanes *= 4;
             return await medianRun(setting, () => multiplyAdds(backend, lanes));
           },
-        }),
-      ),
+        })),
   },
 ];

@@ -18,8 +18,14 @@ const SOURCE = `export function run(steps: i32, value: f64): f64 {
   return f64x2.extract_lane(sum, 0) + f64x2.extract_lane(sum, 1);
 }`;
 
+interface Compiler {
+  readonly compileString: (source: string, options: object) => Promise<{ error?: Error; binary?: Uint8Array }>;
+}
+
 export async function cpuPeak(runs: number): Promise<Measurement> {
-  const { compileString } = await import("assemblyscript/asc");
+  // In a variable, since the package's own types would redeclare the global ones for the whole project.
+  const specifier = "assemblyscript/asc";
+  const { compileString } = (await import(/* @vite-ignore */ specifier)) as Compiler;
   for (const fused of [true, false]) {
     const options = { optimizeLevel: 3, runtime: "stub", enable: fused ? ["simd", "relaxed-simd"] : ["simd"] };
     const { error, binary } = await compileString(SOURCE, options);

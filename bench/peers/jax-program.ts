@@ -42,7 +42,11 @@ async function measure({
       await result.ref.slice(0, 0, 0).data();
       const seconds = (performance.now() - started) / 1000;
       // Stored by rows, so this is the transpose.
-      const got = new DenseMatrix(ORDER, ORDER, Float64Array.from(await result.slice(COUNT - 1).data()));
+      const got = new DenseMatrix(
+        ORDER,
+        ORDER,
+        Float64Array.from((await result.slice(COUNT - 1).data()) as Float32Array),
+      );
       const [rebuilt, want] = name === PRODUCT ? [got, matrix.times(matrix)] : [adjoint(got).times(got), matrix];
       return { seconds, residual: relativeError(rebuilt, want) };
     });

@@ -48,15 +48,20 @@ export async function* runPeer(
   }
 }
 
+/** A peer that hangs must not hold up the suite. */
+const MOST_MILLISECONDS = 180_000;
+
 /** The lines of JSON that a program prints. Throws with its last words if it fails. */
 export async function* measurementsOf(command: string, args: readonly string[]): AsyncIterable<PeerMeasurement> {
-  const child = spawn(command, args, { stdio: ["ignore", "pipe", "pipe"] });
+  const child = spawn(command, args, { stdio: ["ignore", "pipe", "pipe"], timeout: MOST_MILLISECONDS });
   let complaint = "";
   child.stderr.on("data", (chunk: Buffer) => (complaint += chunk.toString()));
   const ended = new Promise<string | undefined>((resolve) => {
     child.on("error", ({ message }) => resolve(message));
     child.on("close", (status, signal) => {
-      resolve(status === 0 ? undefined : complaint.trim().split("\n").at(-1) || `it ended with ${signal ?? status}`);
+      if (child.killed) resolve(`it was stopped after ${MOST_MILLISECONDS / 1000} s`);
+      else
+        resolve(status === 0 ? undefined : complaint.trim().split("\n").at(-1) || `it ended with ${signal ?? status}`);
     });
   });
   for await (const line of createInterface({ input: child.stdout })) {

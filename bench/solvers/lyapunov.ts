@@ -33,7 +33,7 @@ export const LYAPUNOV: readonly Problem[] = [
     async solve(n, shared) {
       const random = new Random(0);
       const model = { A: diffusion({ n: Math.sqrt(n) }), B: random.normalMatrix(n, 2), C: random.normalMatrix(2, n) };
-      return (await balancedTruncation(model, { order: 10, ...shared })).report;
+      return (await balancedTruncation(model, { order: 10, method: "adi", ...shared })).report;
     },
   },
 ];
