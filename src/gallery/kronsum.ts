@@ -5,7 +5,7 @@ import { Random } from "../dense/random.js";
 import { frobeniusNorm } from "../dense/vectors.js";
 import { BandedMatrix } from "../matrix/banded.js";
 import { requireFiniteNumber, requireInteger } from "../matrix/checks.js";
-import type { DenseMatrix } from "../matrix/dense.js";
+import { DenseMatrix } from "../matrix/dense.js";
 import type { SparseMatrix } from "../matrix/sparse.js";
 import { requireSparseSize } from "./size.js";
 
@@ -15,7 +15,7 @@ export interface KronsumEquation {
   readonly coefficients: SparseMatrix[];
   /** Further Kronecker products, each with a matrix for every mode; null is the identity. */
   readonly terms: (SparseMatrix | null)[][];
-  /** Random vectors of norm 1, whose outer product is the right-hand side. */
+  /** Uniformly random positive vectors, scaled to the norm 1, whose outer product is the right-hand side. */
   readonly rhs: DenseMatrix[];
 }
 
@@ -41,7 +41,7 @@ function laplace({ n, dimensions = 3, seed = 0 }: GridOptions): Omit<KronsumEqua
   requireInteger("seed", seed, 0, Number.MAX_SAFE_INTEGER);
   const [h, random] = [WIDTH / (n + 1), new Random(seed)];
   const second = banded(n, { [-1]: -1 / h ** 2, 0: 2 / h ** 2, 1: -1 / h ** 2 });
-  const vectors = Array.from({ length: dimensions }, () => random.normalMatrix(n, 1));
+  const vectors = Array.from({ length: dimensions }, () => DenseMatrix.fromFunction(n, 1, () => random.uniform()));
   return { h, coefficients: vectors.map(() => second), rhs: vectors.map((b) => scaled(1 / frobeniusNorm(b), b)) };
 }
 

@@ -40,6 +40,8 @@ const SLOW = 0.5;
 
 /** A step counts as progress if it lowers the residual to this share of the last mark. */
 const GAIN = 0.98;
+/** On fine grids the residual rises at first, while the energy falls. A step back down by this factor is not idle. */
+const RECOVERY = 0.8;
 /** Steps without progress: before the ranks grow whatever the gradient; at the cap or the floor; and in any case. */
 const PATIENCE = { growth: 4, limit: 5, most: 20 };
 
@@ -63,7 +65,7 @@ export async function withRisingRank(work: Workspace, problem: Problem, step: Fi
       best = { x: TreeTensor.copies(kept, [x])[0], residual };
     }
     await monitor.progress("step", { residual, rank: x.rank });
-    [mark, idle] = residual < GAIN * mark ? [residual, 0] : [mark, idle + 1];
+    [mark, idle] = residual < GAIN * mark ? [residual, 0] : [mark, idle + Number(residual > RECOVERY * last)];
     const end = (failure?: string): Outcome => {
       work.adopt(kept);
       return { ...(best as Outcome), failure };
