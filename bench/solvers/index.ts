@@ -4,6 +4,7 @@ import { EIGH } from "./eigh.js";
 import { EVOLVE } from "./evolve.js";
 import { GAUSSIAN_PROCESS } from "./gaussian-process.js";
 import { KRONSUM_DENSE } from "./kronsum-dense.js";
+import { KRONSUM_LOW_RANK } from "./kronsum-low-rank.js";
 import { LYAPUNOV } from "./lyapunov.js";
 import { MATRIX_FUNCTION } from "./matrix-function.js";
 import { MULTITERM } from "./multiterm.js";
@@ -28,4 +29,5 @@ export const SOLVERS: readonly Benchmark[] = [
   ...MULTITERM,
   ...EVOLVE,
   ...KRONSUM_DENSE,
+  ...KRONSUM_LOW_RANK,
 ].map(benchmarkOf);

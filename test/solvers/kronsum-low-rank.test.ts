@@ -11,6 +11,7 @@ import {
   InputError,
   kronsum,
   NotPositiveDefiniteError,
+  OutOfMemoryError,
   TensorTrain,
   Tucker,
 } from "../../src/index.js";
@@ -260,6 +261,7 @@ describeOnCpu("kronsum with a right-hand side of low rank", (on) => {
       InputError,
       /terms needs a right-hand side of low rank/,
     ],
+    [Array(30).fill(a), Array(30).fill(b), { format: "tucker" }, OutOfMemoryError, /3\^30 entries/],
     [[negative, negative], [b, b], {}, NotPositiveDefiniteError, /change its sign/],
     [[a, negative], [b, b], {}, NotPositiveDefiniteError, /Kronecker sum/],
     [[a, a], [b, b], { terms: [[a, negative]] }, NotPositiveDefiniteError, /the operator/],

@@ -11,7 +11,7 @@ import { storeTensor, transferTensor } from "../../../formats/tensor/stored.js";
 import { TreeTensor } from "../../../formats/tensor/tree-tensor.js";
 import { truncate } from "../../../formats/tensor/truncate.js";
 import { requireInteger, requireOneOf } from "../../../matrix/checks.js";
-import { InputError } from "../../../matrix/errors.js";
+import { InputError, OutOfMemoryError } from "../../../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../../../matrix/input.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../../monitor.js";
 import type { CoefficientInput } from "../../multiterm/operands.js";
@@ -48,6 +48,9 @@ const METHODS: Record<LowRankMethod, Method> = {
 /** The share of the room between the residual and `tol` that a last truncation may use. */
 const TRIM_SHARE = 0.5;
 
+/** Beyond this, not even the residual of a tensor of rank 1 fits into memory. */
+const MOST_TUCKER_MODES = 17;
+
 export async function solveLowRank(
   coefficients: readonly CoefficientInput[],
   rhs: LowRankTensor | readonly MatrixInput[],
@@ -58,6 +61,12 @@ export async function solveLowRank(
   const stored = rhs instanceof LowRankTensor ? rhs.stored : undefined;
   using _lease = Lease.of(undefined, ...(stored ? [stored.lease] : []));
   const source = rhs instanceof LowRankTensor ? fromTensor(rhs, options.format) : fromVectors(rhs, options.format);
+  if ((options.format ?? stored?.tensor.tree.format) === "tucker" && source.shape.length > MOST_TUCKER_MODES) {
+    const d = source.shape.length;
+    throw new OutOfMemoryError(
+      `the residual's Tucker core would have 3^${d} entries or more: use the format "tt" or "ht"`,
+    );
+  }
   using operands = new Operands(coefficients, terms, source.shape);
   const context = await Context.open(options, stored ?? operands.distinct.find((a) => a.inherited.device)?.inherited);
   const monitor = new Monitor(context, method, options.onProgress);
