@@ -49,7 +49,7 @@ export class TreeOperator {
       const total = acts.filter(Boolean).length;
       const [seen, outputs]: number[][] = [[], []];
       for (const [node, below] of tree.children.entries()) {
-        seen[node] = below.reduce((sum, child) => sum + seen[child], Number(acts.at(node) ?? 0));
+        seen[node] = below.reduce((sum, child) => sum + seen[child], acts[node] ? 1 : 0);
         if (seen[node] === 0) continue;
         const complete = seen[node] === total;
         outputs[node] = complete ? COMPLETE : channels[node]++;
