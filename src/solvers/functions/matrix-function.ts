@@ -49,7 +49,7 @@ export interface TraceResult {
 }
 
 export interface DiagonalResult extends TraceResult {
-  /** One column. */
+  /** One column, which is real if the result is Hermitian. */
   readonly diagonal: DenseMatrix;
 }
 
@@ -152,6 +152,9 @@ export async function matrixFunction(
   problem.releaseMaps();
   await monitor.progress("surveyed");
   const meanSize = reference.norm / frobeniusNorm(probes);
+  if (f === "exp" && meanSize === 0) {
+    throw new NumericalError("exp of the matrix cannot be scaled into range: the matrix is too far from normal");
+  }
   const form = only ? "none" : method === "auto" ? "hss" : "own";
   const attempts = methods.flatMap((name) => {
     const shares = name === "dense" || blockSize ? [FIRST_SHARE] : [FIRST_SHARE, SECOND_SHARE];
@@ -255,8 +258,7 @@ function publish(
   only: MatrixFunctionOptions["only"],
 ): Omit<AnyResult, "report"> {
   const hermitian = keepsHermitian(plan);
-  if (hermitian) entries.imag?.fill(0);
-  const diagonal = restoreUnits(plan, entries);
+  const diagonal = restoreUnits(plan, hermitian ? new DenseMatrix(entries.rows, 1, entries.real) : entries);
   const trace = traceOf(diagonal, hermitian);
   if (modulus(trace) === Infinity) throw overflow(plan.f, "its trace exceeds 1.8e308");
   if (only || !matrix) return only === "trace" ? { trace } : { diagonal, trace };

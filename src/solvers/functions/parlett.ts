@@ -81,7 +81,7 @@ function plusIdentity(a: DenseMatrix, multiple: Scalar): DenseMatrix {
 
 /** The eigenvalues before the widest gap along either axis, with gaps near the middle preferred. */
 function halving(values: readonly Complex[]): (z: Complex) => boolean {
-  let best = { merit: 0, isFirst: (_: Complex): boolean => false };
+  let best: { merit: number; isFirst: (z: Complex) => boolean } = { merit: 0, isFirst: () => false };
   for (const axis of ["re", "im"] as const) {
     const sorted = values.map((z) => z[axis]).sort((x, y) => x - y);
     for (let k = 1; k < sorted.length; k++) {
