@@ -1,8 +1,8 @@
 /** What the charts draw besides lines. */
 import type { LayoutBlock } from "ranktree";
-import uPlot from "uplot";
 import { pixelOf } from "./plot.js";
 import { gradient, themed, translucent, type Colour } from "./theme.js";
+import uPlot from "./uplot.js";
 
 export const HEAT = ["#0b1030", "#33207a", "#8a2b8c", "#d8475f", "#f88d3a", "#fdf0b0"];
 const heat = gradient(HEAT);
@@ -71,7 +71,8 @@ export function paintBand(plot: uPlot, xs: Float64Array, centre: Float64Array, h
 /** A level line across a field. */
 export function paintRule(plot: uPlot, y: number): void {
   const { ctx, bbox } = plot;
-  ctx.fillStyle = "rgb(255 255 255 / 0.5)";
+  // It must show on both ends of `HEAT`.
+  ctx.fillStyle = "#3fb6d8";
   ctx.fillRect(bbox.left, pixelOf(plot, "y", y) - uPlot.pxRatio / 2, bbox.width, uPlot.pxRatio);
 }
 

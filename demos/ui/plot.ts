@@ -1,8 +1,8 @@
 /** From the description of a chart to uPlot's options. */
-import uPlot from "uplot";
 import { element } from "./dom.js";
 import { date, decimal, extent, indices, powerOfTen } from "./format.js";
 import { themed, translucent, type Colour } from "./theme.js";
+import uPlot from "./uplot.js";
 
 export interface Axis {
   readonly label: string;

@@ -1,3 +1,4 @@
+import { readFile } from "node:fs/promises";
 import { describe, expect, test } from "vitest";
 import { hasChromium } from "../../scripts/chromium.js";
 import { DenseMatrix } from "../../src/index.js";
@@ -188,6 +189,8 @@ describe.skipIf(!hasChromium)("the demo in Chromium", () => {
         /stable/,
       ],
       [buffer.subarray(0, 150), /bad\.mat: /],
+      // Listing the variables of version 7.3 shows that the HDF5 reader loads in the worker.
+      [await readFile(new URL("../io/fixtures/generate-mat.py", import.meta.url)), /it has no array "[ABC]", only/],
     ]) {
       await drop(page, "bad.mat", contents);
       expect(await settled(page)).toEqual([expect.stringMatching(message)]);

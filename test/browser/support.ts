@@ -63,7 +63,7 @@ export function useSite() {
 
   return async function open(address, { host = "preview", ...options } = {}) {
     // A test never looks at the progress bar, whose animation would take a core without a GPU.
-    const page = await browser.newPage({ locale: "en-US", reducedMotion: "reduce", ...options });
+    const page = await browser.newPage({ reducedMotion: "reduce", ...options });
     pages.push(page);
     page.setDefaultTimeout(PATIENCE);
     const { origin } = new URL(bases[host]);

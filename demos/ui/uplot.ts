@@ -1,0 +1,3 @@
+import "./locale.js";
+
+export { default } from "uplot";
