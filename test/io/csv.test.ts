@@ -161,6 +161,7 @@ test.each([
   ["version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n", /Git LFS pointer/],
   [`${"a.mtx".padEnd(257, "\0")}ustar`, /tar archive; unpack/],
   [zipSync({ "xl/workbook.xml": utf8("") }), /workbook; save the sheet as CSV/],
+  ["\0PK\x03\x04\r0", /the format is none/],
 ])("a file of another kind is named: %#", async (file, message) => {
   expect(await refusal(readMatrix(new Blob([file])))).toMatch(message);
 });

@@ -1,6 +1,8 @@
 // Reads lines of indices and values in their usual spelling. It stops before any other line and leaves that to the
 // host's scanner, which knows every spelling and makes the messages. The text is followed by at least 8 zero bytes.
 
+/* eslint-disable no-loss-of-precision -- These literals are integers of 64 bits. */
+
 const TAB: u32 = 9;
 const LINE_FEED: u32 = 10;
 const CARRIAGE_RETURN: u32 = 13;

@@ -82,7 +82,7 @@ export class Table {
 
   /** Nothing if the text holds no numbers or dates. The `names` of some columns settle a code page. */
   static of(bytes: Uint8Array, names: readonly string[] = []): Table | undefined {
-    if (bytes.subarray(0, 1024).filter((byte) => byte === 0).length > MOST_STRAY_ZEROS) return undefined;
+    if (isBinary(bytes.subarray(0, 1024))) return undefined;
     // Excel's own way to name the delimiter. The line stays, empty, so that the others keep their numbers.
     const declared = /^"?sep=([\t !#-*,/:-@\\^_|~])"?(?=[\r\n])/i.exec(String.fromCharCode(...bytes.subarray(0, 8)));
     const text = tableText(bytes.subarray(declared?.[0].length), names);
@@ -171,6 +171,11 @@ export class Table {
         'points, name every column, or for one column with decimal commas put the line "sep=;" first',
     );
   }
+}
+
+/** Text may have a stray zero, or a terminal's escape codes, but none of the bytes 1 to 6. */
+function isBinary(head: Uint8Array): boolean {
+  return head.filter((byte) => byte === 0).length > MOST_STRAY_ZEROS || head.some((byte) => byte > 0 && byte < 7);
 }
 
 /** pandas numbers the columns that have no names, after an empty name for its numbers of the rows. */
