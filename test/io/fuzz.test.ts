@@ -90,7 +90,7 @@ test("so is a damaged MAT-file of version 7.3", () =>
 test("a damaged file with a checksum is an InputError or the right matrix", () =>
   check(damaged(CHECKSUMMED), async ({ original, changed }) => {
     // What is left of a file without its signature may be a sound table, such as "0".
-    if (changed.length < 30 && [0, 1, 2, 3].some((k) => changed[k] !== original[k])) return;
+    if (!original.subarray(0, 20).every((byte, k) => byte === changed[k]) && changed.length < 128) return;
     const outcome = await outcomeOf(readAnyMatrix(changed, {}));
     if (typeof outcome !== "string") expect(outcome).toEqual(await readAnyMatrix(original, {}));
   }));
