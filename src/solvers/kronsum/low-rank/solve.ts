@@ -20,7 +20,7 @@ import { Equation } from "./equation.js";
 import { Modes, suitsDiagonalization } from "./modes.js";
 import { newton } from "./newton.js";
 import { Operands } from "./operands.js";
-import { floorAt, type LowRankSettings, type Method, type Outcome } from "./problem.js";
+import { floorAt, type LowRankSettings, type Method } from "./problem.js";
 import { riemannianRichardson, truncatedRichardson } from "./richardson.js";
 import { networkNorm } from "./sweeps.js";
 
@@ -89,10 +89,17 @@ export async function solveLowRank(
       using modes = await Modes.open(work, equation, chosen.endsWith("richardson"));
       const problem = { equation, modes: modes.list, monitor, settings: options, symmetric };
       const outcome = await METHODS[chosen](work, problem);
-      [x, failure] = [await trimmed(memory, outcome, context.tol), outcome.failure];
       using truth = await Equation.open(context, host, operands, normalized);
-      const inF64 = await transferTensor(work, x.scaled(truth.unit.over(equation.unit)), host);
-      residual = x.rank === 0 ? 1 : await networkNorm(host, await truth.residual(host, inF64));
+      failure = outcome.failure;
+      // A truncation raises the residual by at most its error, if the norm of the operator has been estimated well.
+      const room = TRIM_SHARE * (context.tol - outcome.residual);
+      for (const absolute of room > 0 ? [room, 0] : [0]) {
+        memory.dispose();
+        x = await truncate(memory, [outcome.x], { absolute });
+        const inF64 = await transferTensor(work, x.scaled(truth.unit.over(equation.unit)), host);
+        residual = x.rank === 0 ? 1 : await networkNorm(host, await truth.residual(host, inF64));
+        if (residual <= context.tol) break;
+      }
     }
     const report = monitor.report(work, { residual, floor: isLast ? floorAt(work, x) : 0, rank: x.rank });
     const result = { x: publicTensor(storeTensor(context, memory, x.scaled(b.scale.over(equation.unit)))), report };
@@ -118,10 +125,6 @@ function automatic(equation: Equation, settings: LowRankSettings, symmetric: boo
   const diagonalizable = equation.rhs.shape.every((_, mode) => suitsDiagonalization(equation, mode));
   return diagonalizable && !equation.hasTerms && !settings.maxRank ? "richardson" : "als";
 }
-
-/** The norm of the operator is at most 1, so the residual grows by no more than the error. */
-const trimmed = (work: Workspace, { x, residual }: Outcome, tol: number): Promise<TreeTensor> =>
-  truncate(work, [x], { absolute: TRIM_SHARE * Math.max(0, tol - residual) });
 
 /** The caller's right-hand side. */
 interface Source {
