@@ -1,25 +1,18 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { DenseMatrix } from "../../src/index.js";
 import { readTensor } from "../../src/io/index.js";
 import { inFolder, load, ranktree, save } from "../support/cli.js";
 
 const rounded = ({ real }) => Array.from(real, (value) => Number(value.toFixed(8)));
 
 test("parametric solves from files, at the points asked for", async () => {
+  const square = (...entries) => new DenseMatrix(2, 2, Float64Array.from(entries));
   await save("p.mat", {
-    d: [
-      [1, 0],
-      [0, 0],
-    ],
-    b: [2, 4],
-    s: [
-      [0, 0],
-      [1, 2],
-    ],
-    at: [
-      [1, 0],
-      [1, 1],
-    ],
+    d: square(1, 0, 0, 0),
+    b: Float64Array.of(2, 4),
+    s: square(0, 1, 0, 2),
+    at: square(1, 1, 0, 1),
   });
   const operands = "parametric I I p.mat:d --rhs p.mat:b --samples p.mat:s --at p.mat:at --device cpu --json";
   const { report } = ranktree(`${operands} --out x.npz --plot x.svg`);

@@ -231,6 +231,10 @@ describeOnCpu("parametric problems", (on) => {
     expect(singular).toBeInstanceOf(ConvergenceError);
     singular.best.x.dispose();
     await expect(parametric([[[0]], [[1]]], [1], [[-1, 1]], { device })).rejects.toThrow(SingularMatrixError);
+    await expect(parametric([[[0]], [[0]]], [1], [[1]], { device, preconditioner: "none" })).rejects.toThrow(/zero/);
+    await expect(parametricLyapunov([[[1]], [[1]]], [1], [[-2, 3, 4]], { device })).rejects.toThrow(
+      NotPositiveDefiniteError,
+    );
     for (const solver of [parametric, parametricLyapunov]) {
       const controller = new AbortController();
       const options = { device, signal: controller.signal, onProgress: () => controller.abort() };
@@ -299,7 +303,7 @@ describeOnCpu("parametric problems", (on) => {
   });
 });
 
-test("the gallery's discs have their area, and its problems their known solutions", () => {
+test("the gallery's parametric problems have their known solutions", () => {
   const { coefficients, rhs } = cookies({ n: 20, discs: 1, samples: 1 });
   // The centre of −Δu = 1 on [−1, 1]², and the drop r²/4 across the disc that a perfect conductor levels.
   const centre = (alpha) => solve(matrixAt({ coefficients, samples: [[alpha]] }, [0]), rhs).real[180];

@@ -70,7 +70,7 @@ export function addParametric(program: Command): void {
     .option(
       "--center <values...>",
       "the α of the preconditioner (default: the means)",
-      (text, earlier: number[] = []) => [...earlier, parseNumber(text)],
+      (text, earlier: number[] | undefined) => [...(earlier ?? []), parseNumber(text)],
     )
     .addOption(new Option("--format <name>", "for --lyapunov").choices(["tucker", "ht"]))
     .option("--shifts <count>", "of the preconditioner adi", wholeNumberFrom(1))

@@ -42,7 +42,7 @@ export const RELAXATION = { cg: 0.1, bicgstab: 0.02, richardson: 0.05 };
 const SLACK = 0.25;
 
 /** If the residual takes more than so many steps to halve, the truncation is suspected and made twice as fine. */
-const STEPS_TO_HALVE = 10;
+const STEPS_TO_HALVE = 7;
 const FINEST = 32;
 
 /** An iterate improves on the best if it lowers the residual to this share. */
@@ -76,7 +76,8 @@ export async function iterate(
   using kept = work.scope();
   let best = TreeTensor.zero(kept, tree, shape);
   let [least, floor, count] = [1, 0, 0];
-  const [improved, halved] = [new Milestone(GAIN), new Milestone(0.5)];
+  const halved = new Milestone(0.5);
+  let improved = new Milestone(GAIN);
   let advice = "the iteration broke down, so the matrix may be singular at some samples";
   for await (const { x, residual, rank = 0 } of method(work, system)) {
     monitor.iterations++;
@@ -96,13 +97,18 @@ export async function iterate(
 
     const capped = maxRank !== undefined && rank >= maxRank;
     const stalled = improved.stepsSince(residual) >= (capped || least <= floor ? SHORT_PATIENCE : PATIENCE);
+    if (stalled && capped && system.norm < FINEST * gain && count < maxIterations) {
+      // Before the cap takes the blame, the ranks below it get all they can use.
+      [system.norm, improved] = [FINEST * gain, new Milestone(GAIN)];
+      continue;
+    }
     if (stalled && capped) advice = `it stagnates at rank ${rank}: raise maxRank, or tol`;
     else if (stalled || residual > DIVERGED) advice = least <= floor ? ROUNDING : STAGNATION;
     else if (count >= maxIterations) advice = `raise maxIterations from ${count}${capped ? ", or maxRank" : ""}`;
     else {
       const slow = (halved.stepsSince(residual) + 1) % (STEPS_TO_HALVE + 1) === 0;
       if (slow) system.norm = Math.min(2 * system.norm, FINEST * gain);
-      system.target = Math.max(goal, SLACK * least);
+      system.target = SLACK * least;
       continue;
     }
     break;

@@ -17,6 +17,7 @@ import type { StoredTensor } from "../../formats/tensor/stored.js";
 import { TreeTensor } from "../../formats/tensor/tree-tensor.js";
 import { truncate } from "../../formats/tensor/truncate.js";
 import { DenseMatrix } from "../../matrix/dense.js";
+import { NotPositiveDefiniteError } from "../../matrix/errors.js";
 import type { MatrixInput } from "../../matrix/input.js";
 import { withLeaves } from "./operator.js";
 
@@ -78,13 +79,17 @@ export class ParametricGramian extends Resource {
   async at(indices: MatrixInput, options: Abortable = {}): Promise<DenseMatrix[]> {
     const { stored, shape } = this.tensor;
     const points = indexRows(indices, shape.slice(2), "parameter").map((point) => [undefined, undefined, ...point]);
-    return await workOn(stored, options, (work) => factorsOf(work, stored.tensor, points));
+    return await workOn(stored, options, (work) => factorsOf(work, stored.tensor, points, stored.tol));
   }
 
   /** A factor z of the mean of X over all combinations of samples, z·zᵀ. */
   mean(): Promise<DenseMatrix> {
     const { stored } = this.tensor;
-    return workOn(stored, {}, async (work) => (await factorsOf(work, averaged(work, stored.tensor, 2), [[]]))[0]);
+    return workOn(
+      stored,
+      {},
+      async (work) => (await factorsOf(work, averaged(work, stored.tensor, 2), [[]], stored.tol))[0],
+    );
   }
 
   /** The variance of each diagonal entry of X over all combinations of samples, divided by their number, as a column. */
@@ -174,6 +179,7 @@ async function factorsOf(
   work: Workspace,
   x: TreeTensor,
   points: readonly (number | undefined)[][],
+  tol: number,
 ): Promise<DenseMatrix[]> {
   const [u] = x.cores;
   const [identity] = work.identities([{ rows: u.cols, cols: u.cols }], "real");
@@ -183,6 +189,11 @@ async function factorsOf(
     const { values, vectors } = hermitianEigenpairs(
       hermitianPart(new DenseMatrix(u.cols, u.cols, columns(small, k, k + 1).real)),
     );
+    if (-values[0] > Math.sqrt(Math.max(tol, work.roundoff)) * values[values.length - 1]) {
+      throw new NotPositiveDefiniteError(
+        "X has no factor there, since it is indefinite: A(α) is not positive definite, or the solution misses tol by far",
+      );
+    }
     const kept = [...values.keys()].filter((j) => values[j] > work.roundoff * values[values.length - 1]).reverse();
     return multiply(
       basis,

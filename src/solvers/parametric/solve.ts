@@ -11,6 +11,7 @@ import { TreeTensor } from "../../formats/tensor/tree-tensor.js";
 import { truncate } from "../../formats/tensor/truncate.js";
 import { requireInteger } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
+import { SingularMatrixError } from "../../matrix/errors.js";
 import { roundingFloor } from "../equations/low-rank/equation.js";
 import { inRisingPrecision, type Monitor, type Report } from "../monitor.js";
 import type { Family } from "./family.js";
@@ -59,6 +60,7 @@ export function solveFamily<Solution extends Disposable>(
     const rhs = await transferTensor(host, whole.scaled(shrink), work);
 
     using operator = await ParametricOperator.open(context, work, family, spaceModes);
+    if (!isZero && operator.norm === 0) throw new SingularMatrixError("the operator is zero at all samples");
     const floor = async (memory: Workspace, x: TensorSum): Promise<number> =>
       roundingFloor(work.roundoff, 1 + operator.norm * (await TENSOR_SPACE.norm(memory, x)));
     const outcome = isZero
