@@ -8,6 +8,7 @@ import { KRONSUM_LOW_RANK } from "./kronsum-low-rank.js";
 import { LYAPUNOV } from "./lyapunov.js";
 import { MATRIX_FUNCTION } from "./matrix-function.js";
 import { MULTITERM } from "./multiterm.js";
+import { PARAMETRIC } from "./parametric.js";
 import { benchmarkOf } from "./problem.js";
 import { PROJECTOR } from "./projector.js";
 import { RICCATI } from "./riccati.js";
@@ -30,4 +31,5 @@ export const SOLVERS: readonly Benchmark[] = [
   ...EVOLVE,
   ...KRONSUM_DENSE,
   ...KRONSUM_LOW_RANK,
+  ...PARAMETRIC,
 ].map(benchmarkOf);
