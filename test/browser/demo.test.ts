@@ -190,7 +190,7 @@ describe.skipIf(!hasChromium)("the demo in Chromium", () => {
       ],
       [buffer.subarray(0, 150), /bad\.mat: /],
       // Listing the variables of version 7.3 shows that the HDF5 reader loads in the worker.
-      [await readFile(new URL("../io/fixtures/generate-mat.py", import.meta.url)), /it has no array "[ABC]", only/],
+      [await readFile(new URL("../io/fixtures/classes-v73.mat", import.meta.url)), /it has no array "[ABC]", only/],
     ]) {
       await drop(page, "bad.mat", contents);
       expect(await settled(page)).toEqual([expect.stringMatching(message)]);
