@@ -1,7 +1,7 @@
 /**
  * The small problem of GMRES and FOM when L(Z) = V·H + T, (3.13) and (3.14) of Palitta and Kürschner (2021). With
  * G = VᵀT and CᵀC = TᵀT − GᵀG, the residual of Z·y has the norm of βe₁ − [H + G; C]·y. That is a least-squares problem,
- * where the paper's normal equations would lose half of the digits.
+ * where the paper's normal equations would lose half of the digits. Without truncation T = 0, and H may be complex.
  */
 import { adjoint, stacked, submatrix } from "../../dense/blocks.js";
 import { hermitianEigenpairs } from "../../dense/hermitian.js";
@@ -9,19 +9,20 @@ import { multiply } from "../../dense/product.js";
 import { singularValues, svd } from "../../dense/svd.js";
 import { combine, frobeniusNorm, scaleColumns, subtract } from "../../dense/vectors.js";
 import { DenseMatrix } from "../../matrix/dense.js";
+import type { Scalar } from "../../matrix/scalar.js";
 
 /** The least residual, or one that is orthogonal to the basis. */
 export type Condition = "gmres" | "fom";
 
 export class HessenbergProblem {
   /** Columns of H, of G, and of the upper triangle of TᵀT. */
-  private readonly h: number[][] = [];
+  private readonly h: Scalar[][] = [];
   private readonly g: number[][] = [];
   private readonly gram: number[][] = [];
 
   constructor(private readonly beta: number) {}
 
-  append(column: number[]): void {
+  append(column: Scalar[]): void {
     this.h.push(column);
   }
 
@@ -36,9 +37,10 @@ export class HessenbergProblem {
     return this.h.length > 0 ? singularValues(this.matrix()).at(-1) : undefined;
   }
 
-  solve(condition: Condition): { y: Float64Array; estimate: number } {
+  /** `y` is the real part of `coefficients`. */
+  solve(condition: Condition): { coefficients: DenseMatrix; y: Float64Array; estimate: number } {
     const steps = this.h.length;
-    if (steps === 0) return { y: new Float64Array(), estimate: this.beta };
+    if (steps === 0) return { coefficients: DenseMatrix.zeros(0, 1), y: new Float64Array(), estimate: this.beta };
     const matrix = this.matrix();
     const { u, values, v } = svd(condition === "fom" ? submatrix(matrix, 0, 0, steps, steps) : matrix);
     // A singular matrix, which FOM can meet at any step, gets the solution of least norm.
@@ -49,7 +51,7 @@ export class HessenbergProblem {
     );
     const rest = multiply(matrix, y);
     rest.real[0] -= this.beta;
-    return { y: y.real, estimate: frobeniusNorm(rest) };
+    return { coefficients: y, y: y.real, estimate: frobeniusNorm(rest) };
   }
 
   private matrix(): DenseMatrix {

@@ -1,11 +1,12 @@
 /** Long intervals go window by window. Each is refined against its residual in f64, so the solves may be rough. */
-import { diagonalMatrix, fromBlocks, scaled } from "../../dense/blocks.js";
-import { multiply } from "../../dense/product.js";
-import { leastSquares } from "../../dense/qr.js";
+import { scaled } from "../../dense/blocks.js";
 import { columns, combine, frobeniusNorm, sideBySide, subtract } from "../../dense/vectors.js";
+import type { Block } from "../../device/block.js";
+import { hostWorkspace } from "../../device/context.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
 import { F64_ROUNDOFF } from "../../matrix/scalar.js";
+import { gmresCycle, type LinearMap } from "../krylov/gmres.js";
 import type { Forcing } from "./forcing.js";
 import { reshaped, setColumns } from "./separable.js";
 import { starting } from "./stepping.js";
@@ -105,7 +106,7 @@ async function refine(
   let best: Refined = { x: DenseMatrix.zeros(g.rows, g.cols, system.field), residual: size, floor: 0 };
   for (let round = 0, rest = g, accelerated = false; best.residual > target && round < MOST_ROUNDS; round++) {
     const goal = Math.max(target, best.floor / 16);
-    const step = accelerated ? await byGmres(solver, times, rest, goal) : await solver.solve(rest, goal);
+    const step = accelerated ? await byGmres(system, solver, times, rest, goal) : await solver.solve(rest, goal);
     const x = round === 0 ? step : combine(1, best.x, 1, step);
     const left = subtract(g, await times(x));
     const residual = frobeniusNorm(left);
@@ -122,34 +123,24 @@ async function refine(
   return best;
 }
 
-/** One cycle of GMRES on the host, preconditioned from the right. */
+/** One cycle of GMRES in f64, preconditioned from the right. */
 async function byGmres(
+  system: SpaceTime,
   solver: WindowSolver,
   times: (x: DenseMatrix) => Promise<DenseMatrix>,
   g: DenseMatrix,
   target: number,
 ): Promise<DenseMatrix> {
   const [size, length] = [frobeniusNorm(g), g.rows * g.cols];
-  const precondition = (v: DenseMatrix): Promise<DenseMatrix> => solver.solve(reshaped(v, g.rows, g.cols), target);
-  let basis = reshaped(scaled(1 / size, g), length, 1);
-  let hessenberg = DenseMatrix.zeros(1, 0);
-  for (let k = 1; ; k++) {
-    let v = reshaped(await times(await precondition(columns(basis, k - 1))), length, 1);
-    let h = DenseMatrix.zeros(k, 1);
-    for (let pass = 0; pass < 2; pass++) {
-      const part = multiply({ adjoint: basis }, v);
-      [v, h] = [subtract(v, multiply(basis, part)), combine(1, h, 1, part)];
-    }
-    const norm = frobeniusNorm(v);
-    hessenberg = fromBlocks([
-      [hessenberg, h],
-      [0, diagonalMatrix([norm])],
-    ]);
-    const first = DenseMatrix.fromFunction(k + 1, 1, (i) => (i === 0 ? size : 0));
-    const y = leastSquares(hessenberg, first);
-    const residual = frobeniusNorm(subtract(first, multiply(hessenberg, y)));
-    const isFull = k >= Math.min(length, MOST_GMRES_STEPS, GMRES_ENTRIES / length);
-    if (!(residual > target / 2 && norm > 0) || isFull) return await precondition(multiply(basis, y));
-    basis = sideBySide(basis, scaled(1 / norm, v));
-  }
+  using host = await hostWorkspace(system.work);
+  const precondition = async (v: Block): Promise<DenseMatrix> =>
+    await solver.solve(reshaped((await host.download([v]))[0], g.rows, g.cols), target);
+  const product: LinearMap = async (work, v) =>
+    work.upload([{ source: reshaped(await times(await precondition(v)), length, 1) }])[0];
+  const [rhs] = host.copies(host.upload([{ source: reshaped(g, length, 1), scale: 1 / size }]), system.field);
+  const maxSteps = Math.min(length, MOST_GMRES_STEPS, Math.ceil(GMRES_ENTRIES / length));
+  return scaled(
+    size,
+    await precondition(await gmresCycle(host, product, rhs, { target: target / (2 * size), maxSteps })),
+  );
 }

@@ -17,12 +17,12 @@ import { LowRankBlocks } from "../../../formats/lowrank/low-rank.js";
 import { DeviceSparse } from "../../../formats/sparse/device-sparse.js";
 import type { DenseMatrix } from "../../../matrix/dense.js";
 import { SingularMatrixError } from "../../../matrix/errors.js";
+import { restartedGmres, type LinearMap } from "../../krylov/gmres.js";
 import { KroneckerOperator, type KroneckerTerm } from "../kronecker.js";
 import type { Preconditioner } from "../preconditioner.js";
 import { solveColumns } from "../riemannian/sylvester.js";
 import { SylvesterPart } from "../sylvester-part.js";
 import { columnsOf, combination } from "../thin.js";
-import { thinGmres, type ThinMap } from "./gmres.js";
 import type { Side } from "./sampling.js";
 
 export interface ThinEquation {
@@ -57,10 +57,11 @@ export async function solveThin(
   using scratch = work.scope();
   using approximate = await openInverse(equation, preconditioning);
   const apply = thinOperator(scratch, equation);
-  return await thinGmres(work, { apply, precondition: approximate.apply }, w, REDUCTION);
+  // Their Algorithm 2.
+  return await restartedGmres(work, { apply, precondition: approximate.apply }, w, REDUCTION);
 }
 
-function thinOperator(memory: Workspace, { terms, small, derivative }: ThinEquation): ThinMap {
+function thinOperator(memory: Workspace, { terms, small, derivative }: ThinEquation): LinearMap {
   const rights = memory.upload(small.map((source) => ({ source })));
   const operator = new KroneckerOperator(terms.map((term, i) => ({ ...term, right: rights[i] })));
   if (!derivative) return (work, c) => operator.applyDense(work, c);
@@ -80,10 +81,10 @@ function thinOperator(memory: Workspace, { terms, small, derivative }: ThinEquat
 }
 
 interface ThinInverse extends Disposable {
-  readonly apply: ThinMap;
+  readonly apply: LinearMap;
 }
 
-const holdingNothing = (apply: ThinMap): ThinInverse => ({ apply, [Symbol.dispose]: () => undefined });
+const holdingNothing = (apply: LinearMap): ThinInverse => ({ apply, [Symbol.dispose]: () => undefined });
 
 async function openInverse(
   equation: ThinEquation,
