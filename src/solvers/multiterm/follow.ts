@@ -4,6 +4,7 @@ import type { Workspace } from "../../device/workspace.js";
 import { LowRankBlocks } from "../../formats/lowrank/low-rank.js";
 import type { Step } from "../krylov/space.js";
 import type { Outcome, Problem } from "./problem.js";
+import { singularityWatch } from "./singularity.js";
 
 export interface Limits {
   /** The default of `maxIterations`. */
@@ -32,9 +33,11 @@ export async function follow(
   using kept = work.scope();
   let [best, least, mark, idle, count] = [problem.zero, Infinity, Infinity, 0, 0];
   let failure: string | undefined = limits.breakdown ?? "the iteration broke down, so the operator may be singular";
+  const watch = singularityWatch(work, problem);
   for await (const { x, residual, rank = x?.rank } of steps) {
     monitor.iterations++;
     await monitor.progress("step", { residual, rank });
+    await watch(residual, best);
     count++;
     if (!x) continue;
     if (residual < least) {
@@ -48,7 +51,7 @@ export async function follow(
     const stalled = idle >= (capped || rounded ? Math.min(SHORT_PATIENCE, limits.patience) : limits.patience);
     if (least <= problem.target(size)) failure = undefined;
     else if (capped && (stalled || count >= maxIterations)) failure = atRankCap(maxRank);
-    else if (stalled) failure = "it stagnates: use a better preconditioner, or raise tol";
+    else if (stalled) failure = STAGNATES;
     else if (count >= maxIterations) failure = `raise maxIterations from ${count}, or use a better preconditioner`;
     else continue;
     break;
@@ -56,5 +59,7 @@ export async function follow(
   work.adopt(kept);
   return { x: best, failure };
 }
+
+export const STAGNATES = "it stagnates: use a better preconditioner, or raise tol; or the equation may be singular";
 
 export const atRankCap = (maxRank: number): string => `it stagnates at rank ${maxRank}: raise maxRank, or tol`;

@@ -6,6 +6,7 @@ import type { Workspace } from "../../device/workspace.js";
 import { LowRankBlocks, type HostLowRank } from "../../formats/lowrank/low-rank.js";
 import { requireOneOf } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
+import { NumericalError } from "../../matrix/errors.js";
 import type { TreeOptions } from "../../tree/block-tree.js";
 import { balanced, inCallersUnits } from "../equations/low-rank/equation.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../monitor.js";
@@ -14,7 +15,8 @@ import { checkedFactors } from "./factors.js";
 import { METHODS, MULTITERM_METHODS, type MultitermMethod } from "./methods.js";
 import { Operands, type CoefficientInput } from "./operands.js";
 import { checkSettings, type Factors, type MultitermSettings } from "./options.js";
-import { Problem, type Outcome } from "./problem.js";
+import { Problem, type Method, type Outcome } from "./problem.js";
+import { requireSolvable } from "./singularity.js";
 
 export interface MultitermOptions
   extends SolverOptions<MultitermMethod>, MultitermSettings, Pick<TreeOptions, "leafSize"> {}
@@ -31,6 +33,7 @@ export interface MultitermResult {
  * Solves Σ left[i]·X·right[i]ᵀ = rhs.u·rhs.vᵀ for real data, with X in factored form throughout.
  *
  * @throws NotPositiveDefiniteError if the method needs a positive definite operator, and meets proof of the contrary.
+ * @throws SingularMatrixError if the equation is proved to have no solution.
  * @throws ConvergenceError with the best iterate, for instance if `maxRank` is too low for `tol`.
  */
 export async function multiterm(
@@ -53,7 +56,7 @@ export async function multiterm(
     using problem = await Problem.open(work, monitor, operands, normalized, options);
     monitor.iterations = 0;
     if (options.entrywise ?? options.time) return await solveWithCurSettings(work, problem, { norm, units, isLast });
-    const outcome: Outcome = norm === 0 ? { x: problem.zero } : await METHODS[method](work, problem);
+    const outcome: Outcome = norm === 0 ? { x: problem.zero } : await diagnosed(work, problem, METHODS[method]);
     const x = isDiagonal(outcome.x) ? outcome.x : await outcome.x.truncate(work);
     // The residual is that of the very factors that are returned: only powers of two come after it.
     const { u, core, v } = balanced(await x.scaled(norm).download(work));
@@ -61,11 +64,22 @@ export async function multiterm(
     const residual = await problem.trueResidual({ u, core: scaled(1 / (norm || 1), core), v });
     const floor = isLast ? problem.floor(frobeniusNorm(x.core)) : 0;
     const report = monitor.report(work, { residual, floor, rank: u.cols });
+    if (!report.converged) await requireSolvable(work, problem, x);
     return monitor.conclude(
       { u: inCallersUnits(u, units[0] / problem.unit), v: inCallersUnits(signed, units[1]), report },
       outcome.failure ?? "the operator may be singular or too ill conditioned for this tol",
     );
   });
+}
+
+/** A singular operator also shows as a direction without curvature, or as a singular part. */
+async function diagnosed(work: Workspace, problem: Problem, method: Method): Promise<Outcome> {
+  try {
+    return await method(work, problem);
+  } catch (error) {
+    if (error instanceof NumericalError) await requireSolvable(work, problem);
+    throw error;
+  }
 }
 
 const isDiagonal = ({ core, orthonormal }: LowRankBlocks): boolean =>

@@ -109,7 +109,7 @@ export async function atRegularRadius<Result>(
       if (retreats < RETREATS) continue;
       throw new SingularMatrixError(
         `a frequency of the α-circulant system is singular at α = ${radius} and at ${RETREATS} smaller values: ` +
-          "M and A may share a null vector",
+          "try another alpha or window, or stepping",
         { cause },
       );
     }

@@ -13,7 +13,7 @@ import { interpolation, interpolationPoints, paradiag } from "./paradiag.js";
 import { Poles, type ShiftStrategy } from "./poles.js";
 import { project } from "./projection.js";
 import { setColumns, timesKronecker } from "./separable.js";
-import { stepping } from "./stepping.js";
+import { requireRegularStep, stepping } from "./stepping.js";
 import { HIGHEST_FLOOR, SpaceTime, WINDOW_ENTRIES, type WindowSolver } from "./system.js";
 import type { TimeOperator } from "./time-operator.js";
 import { update } from "./update.js";
@@ -89,6 +89,19 @@ export function requireSuitable(method: Method, time: TimeOperator, terms: numbe
 
 /** Sets `monitor.method`. */
 export async function solveEvolution(problem: Evolution, method: Method): Promise<Solution> {
+  const { operators, time, target } = problem;
+  const diagnose = async (): Promise<void> => {
+    if (operators.length === 1) await requireRegularStep(operators[0], time);
+  };
+  const solution = await byMethod(problem, method).catch(async (error: unknown) => {
+    if (error instanceof NumericalError) await diagnose();
+    throw error;
+  });
+  if (!(solution.residual <= Math.max(target, solution.floor))) await diagnose();
+  return solution;
+}
+
+async function byMethod(problem: Evolution, method: Method): Promise<Solution> {
   const { monitor, operators, forcing, target } = problem;
   if (method === "auto" && operators.length > 1) method = "rational-krylov";
   if (method === "auto") {

@@ -1,20 +1,44 @@
 /** The baseline: forward substitution in time, with one factorization and no read-back within a window. */
 import type { Block } from "../../device/block.js";
+import type { DeviceOperator } from "../../formats/operator/device-operator.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { SingularMatrixError } from "../../matrix/errors.js";
+import { factorIfRegular, pencilOf } from "../krylov/pencil.js";
 import { asShift, CoupledSystems } from "./coupled.js";
 import { reshaped } from "./separable.js";
 import type { SpaceTime, WindowSolver } from "./system.js";
-import { SIDES } from "./time-operator.js";
+import { SIDES, type TimeOperator } from "./time-operator.js";
+
+/**
+ * A singular step makes the whole system singular, which each method meets in a way of its own. So this is asked when
+ * any of them has failed.
+ *
+ * @throws SingularMatrixError
+ */
+export async function requireRegularStep(operator: DeviceOperator, time: TimeOperator): Promise<void> {
+  if (!operator.canFactor) return;
+  using pencil = pencilOf(operator);
+  using step = await factorIfRegular(pencil, [asShift(time.diagonal("mass"), time.diagonal("stiffness")).shift]);
+  if (step) return;
+  using other = await factorIfRegular(pencil, [GENERIC_SHIFT]);
+  throw other
+    ? singularStep()
+    : new SingularMatrixError("the matrix of a time step is singular whatever dt is: M and A may share a null vector");
+}
+
+/** Of the size of the scaled matrices, and an eigenvalue only by accident. */
+const GENERIC_SHIFT = Math.PI / 4;
+
+const singularStep = (cause?: unknown): SingularMatrixError =>
+  new SingularMatrixError("the matrix of a time step, a combination of M and A, is singular; try another dt", {
+    cause,
+  });
 
 async function regular<Result>(factoring: Promise<Result>): Promise<Result> {
   try {
     return await factoring;
   } catch (cause) {
-    if (!(cause instanceof SingularMatrixError)) throw cause;
-    throw new SingularMatrixError("the matrix of a time step, a combination of M and A, is singular; try another dt", {
-      cause,
-    });
+    throw cause instanceof SingularMatrixError ? singularStep(cause) : cause;
   }
 }
 

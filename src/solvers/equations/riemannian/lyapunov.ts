@@ -11,8 +11,10 @@ import type { Energy } from "../../multiterm/riemannian/line.js";
 import { joinSides } from "../../multiterm/riemannian/manifold.js";
 import type { DefinitePencil } from "../../multiterm/riemannian/sylvester.js";
 import { grams } from "../../multiterm/thin.js";
+import { estimateSpectrum } from "../../shifts/spectrum.js";
 import { amplification, balanced, normInF64, positivePart, residualOf, roundingFloor } from "../low-rank/equation.js";
 import type { Coefficients } from "../low-rank/equation.js";
+import { illPosedAt, requireNegative } from "../low-rank/solvability.js";
 import { zeroSolution, type LowRankProblem, type LowRankSolution } from "../low-rank/solve.js";
 import { leastRankSolution } from "./trust-region.js";
 
@@ -87,6 +89,10 @@ export async function riemannianLyapunov(
   }
   const rhsNorm = await normInF64(work, problem.rhs);
   if (rhsNorm === 0) return { x: zeroSolution(problem), residual: 0, floor: 0 };
+  // Without a minimum the search would wander off, and tell nothing of the cause.
+  const spectrum = await estimateSpectrum(work, problem.left);
+  if (spectrum.singular) throw illPosedAt(problem, 0);
+  requireNegative(problem, spectrum);
   using scratch = work.scope();
   const rhs = await LowRankBlocks.upload(scratch, problem.rhs)
     .scaled(1 / rhsNorm)

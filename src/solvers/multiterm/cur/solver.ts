@@ -5,10 +5,11 @@ import { LowRankBlocks, type HostLowRank } from "../../../formats/lowrank/low-ra
 import { DeviceSparse } from "../../../formats/sparse/device-sparse.js";
 import { realOf } from "../../../matrix/scalar.js";
 import { SparseMatrix } from "../../../matrix/sparse.js";
-import { atRankCap } from "../follow.js";
+import { atRankCap, STAGNATES } from "../follow.js";
 import type { KroneckerTerm } from "../kronecker.js";
 import { openPreconditioner, preconditionTermsOf, type Preconditioner } from "../preconditioner.js";
 import type { Method, Problem } from "../problem.js";
+import { singularityWatch } from "../singularity.js";
 import { SylvesterPart } from "../sylvester-part.js";
 import { growRank, marchToSteadyState, type CurControls } from "./iteration.js";
 import type { CurEquation } from "./sweep.js";
@@ -46,6 +47,7 @@ export class CurSolver extends Resource {
     const { monitor, maxRank } = problem;
     const { maxIterations = DEFAULT_SWEEPS } = problem.settings;
     const last = monitor.iterations + maxIterations;
+    const watch = singularityWatch(work, problem);
     const controls = (stage: string): CurControls => ({
       maxRank,
       target: (size) =>
@@ -54,6 +56,7 @@ export class CurSolver extends Resource {
       async onSweep(rank, residual) {
         monitor.iterations++;
         await monitor.progress(stage, { rank, residual });
+        await watch(residual);
       },
     });
     let outcome = await growRank(work, equation, start, controls("sweep"));
@@ -67,7 +70,7 @@ export class CurSolver extends Resource {
     if (outcome.obstacle === "sweeps") return { ...outcome, failure: `raise maxIterations from ${maxIterations}` };
     return {
       ...outcome,
-      failure: capped() ? atRankCap(maxRank) : "it stagnates: use a better preconditioner, or raise tol",
+      failure: capped() ? atRankCap(maxRank) : STAGNATES,
     };
   }
 

@@ -7,9 +7,10 @@ import type { DeviceOperator, ShiftedFactors } from "../../../formats/operator/d
 import { NotPositiveDefiniteError, NumericalError } from "../../../matrix/errors.js";
 import { estimateSpectrum, widened } from "../../shifts/spectrum.js";
 import type { Interval } from "../../shifts/zolotarev.js";
-import { atRankCap } from "../follow.js";
+import { atRankCap, STAGNATES } from "../follow.js";
 import { openPreconditioner, preconditionTermsOf } from "../preconditioner.js";
 import type { Method, Outcome, Problem } from "../problem.js";
+import { singularityWatch } from "../singularity.js";
 import { SylvesterPart } from "../sylvester-part.js";
 import { rankAdaptiveCg, type Preconditioner } from "./conjugate-gradients.js";
 import { ADI_STEPS, solveKronecker, TangentAdi } from "./kronecker.js";
@@ -73,6 +74,7 @@ async function minimize(
   const { monitor, settings, maxRank } = problem;
   const { maxIterations = DEFAULT_STEPS } = settings;
   let reached = 0;
+  const watch = singularityWatch(work, problem);
   const x = await rankAdaptiveCg(scratch, energyOf(problem, metric), precondition, {
     target: problem.target(),
     maxRank,
@@ -81,9 +83,10 @@ async function minimize(
       reached = Math.max(reached, rank);
       monitor.iterations++;
       await monitor.progress("step", { rank, residual });
+      await watch(residual);
     },
   });
-  let failure = "it stagnates: use a better preconditioner, or raise tol";
+  let failure = STAGNATES;
   if (monitor.iterations >= maxIterations) failure = `raise maxIterations from ${maxIterations}`;
   if (reached === settings.maxRank) failure = atRankCap(reached);
   return { x: await x.truncate(work, { absolute: (TRIMMING * problem.target()) / problem.norm }), failure };
