@@ -16,6 +16,18 @@ export interface HostWindow extends Partial<Shape> {
   readonly scale?: number;
 }
 
+/** Data that were requested from the device. The call reads them back, unless another read-back has brought them. */
+export type Later<Value> = () => Promise<Value>;
+
+interface Request {
+  readonly from: Workspace;
+  readonly blocks: readonly Block[];
+  matrices?: DenseMatrix[];
+}
+
+/** What each job has requested and not yet received. */
+const openRequests = new WeakMap<Job, Set<Request>>();
+
 /** Real operations per multiply-add or similar pair, over the two of a real one. */
 export const flopWeight = (block: Block): number => (block.field === "complex" ? 4 : 1);
 
@@ -25,7 +37,7 @@ export const flopWeight = (block: Block): number => (block.field === "complex" ?
  * Only `download` waits for the device.
  */
 export class Workspace extends Resource {
-  private allocations: { allocation: Allocation; release: () => void }[] = [];
+  private allocations: { allocation: Pick<Allocation, "bytes">; release: () => void }[] = [];
 
   constructor(
     readonly backend: Backend,
@@ -129,8 +141,35 @@ export class Workspace extends Resource {
     return blocks;
   }
 
+  /**
+   * Asks for blocks without waiting: they come along with the job's next read-back, whoever makes it. Until then they
+   * must stay as they are. The request lapses with this workspace, which the blocks must therefore outlast or belong to.
+   */
+  request(blocks: readonly Block[]): Later<DenseMatrix[]> {
+    const request: Request = { from: this, blocks };
+    const open = openRequests.get(this.job) ?? new Set();
+    openRequests.set(this.job, open.add(request));
+    this.allocations.push({ allocation: { bytes: 0 }, release: () => open.delete(request) });
+    return async () => {
+      if (!request.matrices) await this.download([]);
+      if (!request.matrices) throw new RangeError("the workspace of a request has ended");
+      return request.matrices;
+    };
+  }
+
   /** One read-back for all blocks; with none, waits for the work so far. Also where an abort takes effect. */
   async download(blocks: readonly Block[]): Promise<DenseMatrix[]> {
+    const open = openRequests.get(this.job);
+    const riders = [...(open ?? [])].filter(({ from }) => from.backend === this.backend && from.onHost === this.onHost);
+    const matrices = await this.readBack([...riders.flatMap((request) => request.blocks), ...blocks]);
+    for (const request of riders) {
+      request.matrices = matrices.splice(0, request.blocks.length);
+      open?.delete(request);
+    }
+    return matrices;
+  }
+
+  private async readBack(blocks: readonly Block[]): Promise<DenseMatrix[]> {
     using scratch = this.scope();
     const storages = blocks.map((block) => block.storage);
     for (const field of ["real", "complex"] as const) {

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { sideBySide } from "../../src/dense/vectors.js";
+import { columns, sideBySide } from "../../src/dense/vectors.js";
 import { Context } from "../../src/device/context.js";
-import { orthogonalize } from "../../src/device/linalg/orthogonalize.js";
+import { orthogonalize, proposeExtension } from "../../src/device/linalg/orthogonalize.js";
 import { NotPositiveDefiniteError } from "../../src/index.js";
 import { describeOnBoth } from "../support/devices.js";
 import { definiteMatrix, fields, forAll, seeds } from "../support/problems.js";
@@ -15,7 +15,8 @@ async function extend(on, first, second, { m, deflation } = {}) {
   const mass = m && ((scope, x) => scope.products([[up(m), x]])[0]);
   const old = await orthogonalize(work, up(first), { mass });
   const added = await orthogonalize(work, up(second), { against: [old], mass, deflation });
-  const [v, q, h, r] = await work.download([old.vectors, added.vectors, added.projections[0], added.r]);
+  expect(work.job.stats.readbacks).toBe(2);
+  const [[v, q], [h], r] = [await work.download([old.vectors, added.vectors]), added.projections, added.r];
   const all = sideBySide(v, q);
   const gram = ref.multiply(ref.adjoint(all), m ? ref.multiply(m, all) : all);
   expect(ref.distance(gram, ref.identity(all.cols))).toBeLessThan(300 * work.roundoff);
@@ -48,6 +49,17 @@ describeOnBoth("block orthogonalization", (on) => {
     expect((await extend(on, first, second)).count).toBe(2);
     expect((await extend(on, first, second, { deflation: 1e-6 })).count).toBe(1);
     expect((await extend(on, first, inside)).count).toBe(0);
+  });
+
+  test("takes parts in turn", async () => {
+    using work = (await Context.open({ device: on.device })).workspace();
+    const [a, b, c] = [1, 2, 3].map((seed) => ref.randomMatrix(9, 1, "complex", seed));
+    const [x] = work.upload([{ source: sideBySide(a, ref.scaled(a, 2), ref.plus(a, b), c, a) }]);
+    const { vectors, select } = await proposeExtension(work, x, { parts: [2, 2, 1] });
+    const { rotation, widths } = await select();
+    expect(widths).toEqual([1, 2, 0]);
+    const first = columns(ref.multiply((await work.download([vectors]))[0], rotation), 0, 1);
+    expect(ref.relativeError(ref.multiply(first, ref.adjoint(first), a), a)).toBeLessThan(1e-12);
   });
 
   test("refuses an indefinite inner product", async () => {

@@ -5,7 +5,7 @@ import { multiply } from "../../dense/product.js";
 import { svd } from "../../dense/svd.js";
 import { columns, frobeniusNorm } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
-import { qr, timesThinQ, type Qr } from "../../device/linalg/qr.js";
+import { qr, timesThinQ } from "../../device/linalg/qr.js";
 import { joinGrids } from "../../device/linalg/stack.js";
 import { fieldOfAll, type Workspace } from "../../device/workspace.js";
 import { DenseMatrix } from "../../matrix/dense.js";
@@ -26,6 +26,9 @@ export interface TruncationRule {
   readonly relative?: number;
   readonly maxRank?: number;
 }
+
+/** `truncate` of u·core·vᴴ, for any core between the factors that were prepared. */
+export type Truncator = (work: Workspace, rule: TruncationRule, core?: DenseMatrix) => Promise<LowRankBlocks>;
 
 /**
  * A view: the blocks belong to the workspaces that made them, and are never changed. Their columns should have lengths
@@ -106,7 +109,7 @@ export class LowRankBlocks {
   /** The Frobenius norm, by QR: terms that cancel leave an error of the roundoff, not of its square root. */
   async norm(work: Workspace): Promise<number> {
     using scratch = work.scope();
-    return frobeniusNorm((await this.reduce(scratch)).core);
+    return frobeniusNorm(await this.reduce(scratch).coreOf(this.core));
   }
 
   /**
@@ -115,13 +118,22 @@ export class LowRankBlocks {
    */
   async truncate(work: Workspace, rule: TruncationRule = {}): Promise<LowRankBlocks> {
     using scratch = work.scope();
-    const { factors, core } = await this.reduce(scratch);
-    const small = truncateDense(core, this.hermitian, { relative: work.roundoff, ...rule });
-    const tops = (this.hermitian ? [small.u] : [small.u, small.v]).map((source) => scratch.upload([{ source }])[0]);
-    const sides = factors
-      ? timesThinQ(work, factors, tops)
-      : work.products(tops.map((top, k) => [k === 0 ? this.u : this.v, top]));
-    return new LowRankBlocks(sides[0], small.core, sides.at(1), true);
+    return await this.prepare(scratch)(work, rule);
+  }
+
+  /**
+   * The half of `truncate` that depends on the factors alone, and waits for nothing. So the read-back that decides the
+   * core, by inner products say, also serves the truncation. The result lasts as long as `memory`.
+   */
+  prepare(memory: Workspace): Truncator {
+    const { coreOf, times } = this.reduce(memory);
+    return async (work, rule, core = this.core) => {
+      using scratch = work.scope();
+      const small = truncateDense(await coreOf(core), this.hermitian, { relative: work.roundoff, ...rule });
+      const tops = (this.hermitian ? [small.u] : [small.u, small.v]).map((source) => scratch.upload([{ source }])[0]);
+      const sides = times(work, tops);
+      return new LowRankBlocks(sides[0], small.core, sides.at(1), true);
+    };
   }
 
   async download(work: Workspace): Promise<HostLowRank> {
@@ -133,12 +145,27 @@ export class LowRankBlocks {
     return this.hermitian ? [this.u] : [this.u, this.v];
   }
 
-  /** The core in orthonormal bases of both sides. */
-  private async reduce(work: Workspace): Promise<{ factors?: Qr[]; core: DenseMatrix }> {
-    if (this.orthonormal) return { core: this.core };
-    const factors = qr(work, work.copies(this.sides));
-    const [left, right = left] = await work.download(factors.map(({ r }) => r));
-    return { factors, core: multiply(left, this.core, { adjoint: right }) };
+  /** Orthonormal bases of both sides: what a core becomes in them, and their products with small blocks. */
+  private reduce(memory: Workspace): {
+    coreOf: (core: DenseMatrix) => Promise<DenseMatrix>;
+    times: (work: Workspace, tops: readonly Block[]) => Block[];
+  } {
+    const { sides } = this;
+    if (this.orthonormal) {
+      return {
+        coreOf: (core) => Promise.resolve(core),
+        times: (work, tops) => work.products(tops.map((top, k) => [sides[k], top])),
+      };
+    }
+    const factors = qr(memory, memory.copies(sides));
+    const triangles = memory.request(factors.map(({ r }) => r));
+    return {
+      async coreOf(core) {
+        const [left, right = left] = await triangles();
+        return multiply(left, core, { adjoint: right });
+      },
+      times: (work, tops) => timesThinQ(work, factors, tops),
+    };
   }
 }
 

@@ -1,4 +1,7 @@
 /** The Rayleigh–Ritz procedure, and the bases that it works on. */
+import { definiteEigenpairs as hostEigenpairs } from "../../dense/hermitian.js";
+import { multiply } from "../../dense/product.js";
+import { columns } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
 import { cholesky } from "../../device/linalg/cholesky.js";
 import { hermitianEigenpairs, type Eigenpairs } from "../../device/linalg/jacobi.js";
@@ -7,7 +10,8 @@ import { orthogonalize, type Basis } from "../../device/linalg/orthogonalize.js"
 import { joinGrids } from "../../device/linalg/stack.js";
 import { solveTriangular } from "../../device/linalg/triangular.js";
 import { throughDevice } from "../../device/transfer.js";
-import type { Workspace } from "../../device/workspace.js";
+import type { Later, Workspace } from "../../device/workspace.js";
+import type { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
 import type { AsyncMap, ScaledPencil } from "./pencil.js";
 import type { EigenSolution, VectorMap } from "./problem.js";
@@ -54,35 +58,70 @@ export async function definiteEigenpairs(
   return pairs;
 }
 
-/**
- * The lowest `count` Ritz pairs in the span of a basis, of the pencil or of (`apply`, M̂). The Gram matrix of the basis
- * is not taken to be the identity, so that errors in orthogonality do not add up over the steps of an iteration.
- */
+interface RitzOptions {
+  readonly count?: number;
+  /** The columns, in terms of the basis, that span the subspace; or nothing for the whole basis. */
+  readonly subspace?: Later<DenseMatrix | undefined>;
+}
+
+/** The lowest `count` Ritz pairs in the span of a basis, of the pencil or of (`apply`, M̂). */
 export async function rayleighRitz(
   work: Workspace,
   pencil: ScaledPencil,
   basis: Basis,
-  { count = basis.vectors.cols, apply = pencil.apply }: { count?: number; apply?: AsyncMap } = {},
+  { apply = pencil.apply, ...options }: RitzOptions & { apply?: AsyncMap } = {},
 ): Promise<RitzPairs> {
+  return (await rayleighRitzAll(work, pencil, basis, [apply], options))[0];
+}
+
+/**
+ * The same for each of several matrices, with one read-back for their projections and one for their residuals. The Gram
+ * matrix of the basis is not taken to be the identity, so that errors in orthogonality do not add up over the steps of
+ * an iteration.
+ */
+export async function rayleighRitzAll(
+  work: Workspace,
+  pencil: ScaledPencil,
+  basis: Basis,
+  maps: readonly AsyncMap[],
+  { count = basis.vectors.cols, subspace }: RitzOptions = {},
+): Promise<RitzPairs[]> {
   using scratch = work.scope();
-  const images = await apply(scratch, basis.vectors);
-  const [a, b] = scratch.products([images, basis.weighted].map((image) => [basis.vectors.adjoint, image]));
-  const [all] = await definiteEigenpairs(work, [{ a, b }]);
-  const [values, coefficients] = [all.values.slice(0, count), all.vectors.colRange(0, count)];
-  const [vectors, residuals] = work.products([basis.vectors, images].map((block) => [block, coefficients]));
-  const weighted = (await pencil.applyMass?.(work, vectors)) ?? vectors;
-  work.add(
-    Array.from(values, (value, j) => ({
-      source: column(weighted, j),
-      target: column(residuals, j),
-      alpha: -value,
-      beta: 1,
-    })),
+  const images: Block[] = [];
+  for (const apply of maps) images.push(await apply(scratch, basis.vectors));
+  const whole = await work.download(
+    scratch.products([basis.weighted, ...images].map((y) => [basis.vectors.adjoint, y])),
   );
-  const [misses, lengths] = await columnNorms(work, [residuals, vectors]);
+  const span = await subspace?.();
+  const [gram, ...projections] = whole.map((a) => (span ? multiply({ adjoint: span }, a, span) : a));
+
+  const found: Omit<RitzPairs, "errors">[] = [];
+  for (const [k, a] of projections.entries()) {
+    const all = hostEigenpairs(a, gram);
+    const [values, lowest] = [all.values.slice(0, count), columns(all.vectors, 0, count)];
+    const [coefficients] = work.upload([{ source: span ? multiply(span, lowest) : lowest }]);
+    const [vectors, residuals] = work.products([basis.vectors, images[k]].map((block) => [block, coefficients]));
+    const weighted = (await pencil.applyMass?.(work, vectors)) ?? vectors;
+    work.add(
+      Array.from(values, (value, j) => ({
+        source: column(weighted, j),
+        target: column(residuals, j),
+        alpha: -value,
+        beta: 1,
+      })),
+    );
+    found.push({ values, vectors, weighted, coefficients, residuals });
+  }
+  const norms = await columnNorms(
+    work,
+    found.flatMap(({ residuals, vectors }) => [residuals, vectors]),
+  );
   const massNorm = pencil.operator.mass?.norm ?? 1;
-  const errors = misses.map((miss, j) => miss && miss / (massNorm * pencil.sizeAt(values[j]) * lengths[j]));
-  return { values, vectors, weighted, coefficients, residuals, errors };
+  return found.map((pairs, k) => {
+    const [misses, lengths] = norms.slice(2 * k);
+    const errors = misses.map((miss, j) => miss && miss / (massNorm * pencil.sizeAt(pairs.values[j]) * lengths[j]));
+    return { ...pairs, errors };
+  });
 }
 
 export const column = (x: Block, j: number): Block => x.colRange(j, j + 1);

@@ -10,7 +10,8 @@ import { Resource } from "../../device/disposal.js";
 import type { Workspace } from "../../device/workspace.js";
 import type { TruncationRule } from "../../formats/lowrank/low-rank.js";
 import { HessenbergProblem, type Condition } from "./hessenberg.js";
-import { residualOf, solutionTolerance, type LinearSystem, type Step, type TruncatedSpace } from "./space.js";
+import { prepareSum, residualOf, solutionTolerance } from "./space.js";
+import type { LinearSystem, PreparedSum, Split, Step, TruncatedSpace } from "./space.js";
 
 export interface ArnoldiOptions {
   readonly condition: Condition;
@@ -27,8 +28,11 @@ const PRECONDITIONER_TOL = 1e-3;
 /** What the truncation of the solution leaves of the target. */
 const SHARE_OF_TARGET = 0.75;
 
-/** Truncation costs the square of the width, so a long sum is truncated after every few terms. */
-const TERMS_PER_TRUNCATION = 3;
+/** Truncation costs the square of the width, so a long sum is truncated in groups, and their sums again. */
+const GROUP = 4;
+
+/** The share of a sum's tolerance that goes to its groups. */
+const SHARE_OF_GROUPS = 1 / 4;
 
 /** If orthogonality takes this share of a truncated vector, its rank was too low. */
 const MOST_REMOVED = 0.02;
@@ -74,6 +78,8 @@ export class Cycle<Vector> extends Resource {
   readonly directions: Vector[] = [];
   readonly losses: number[] = [];
   private readonly removed: Vector[] = [];
+  /** For each full group of basis vectors. */
+  private readonly groups: PreparedSum<Vector>[] = [];
   private readonly memory: Workspace;
 
   constructor(
@@ -92,9 +98,12 @@ export class Cycle<Vector> extends Resource {
     return this.system.space.rank(this.basis[this.basis.length - 1]);
   }
 
-  /** One step. Returns whether it found a new basis vector. */
+  /**
+   * One step. Returns whether it found a new basis vector. It waits for the rank of z; for the overlaps of L(z), with its
+   * rank and those of the groups; for the rank of what is left, twice beyond three groups; and for the overlaps of that.
+   */
   async extend(): Promise<boolean> {
-    const { system, memory, basis, removed, small } = this;
+    const { system, memory, basis, removed, small, groups } = this;
     const { space } = system;
     using scratch = memory.scope();
     const input = await space.truncate(scratch, basis[basis.length - 1], { relative: PRECONDITIONER_TOL });
@@ -107,8 +116,13 @@ export class Cycle<Vector> extends Resource {
     const stretch = small.leastSingularValue ?? (await space.norm(memory, image));
     const relaxed = (stretch * system.target) / (RESTART * small.solve("gmres").estimate);
     let loss = Math.max(Math.min(relaxed, PRECONDITIONER_TOL * stretch), memory.roundoff * system.norm * size);
-    let next = await this.orthogonalized(image, loss);
-    if (next.share > MOST_REMOVED) next = await this.orthogonalized(image, (loss *= PRECONDITIONER_TOL));
+    if (basis.length % GROUP === 0) groups.push(prepareSum(memory, space, basis.slice(-GROUP)));
+    const newest = basis.slice(GROUP * groups.length);
+    const sums = [prepareSum(scratch, space, [image]), ...groups];
+    if (newest.length > 0) sums.push(prepareSum(scratch, space, newest));
+    const overlaps = await space.inner(memory, basis, image);
+    let next = await this.orthogonalized(sums, overlaps, loss);
+    if (next.share > MOST_REMOVED) next = await this.orthogonalized(sums, overlaps, (loss *= PRECONDITIONER_TOL));
 
     const length = await space.norm(memory, next.kept);
     const canGrow = length > loss && next.share < 1 - PRECONDITIONER_TOL;
@@ -116,11 +130,16 @@ export class Cycle<Vector> extends Resource {
     this.losses.push(loss);
     basis.push(space.scaled(length > 0 ? 1 / length : 0, next.kept));
     small.append([...next.h, length]);
-    if (next.removed !== undefined) {
-      const row = await space.inner(memory, removed, basis[basis.length - 1]);
-      removed.push(next.removed);
-      const column = await space.inner(memory, [...basis, ...removed], next.removed);
-      small.correct(row, column.slice(0, basis.length), column.slice(basis.length));
+    if (next.split) {
+      const { withKept, withRemoved } = next.split;
+      const [known, unit] = [basis.length - 1, length > 0 ? 1 / length : 0];
+      const [ofKept, ofRemoved] = withRemoved.slice(-2);
+      small.correct(
+        withKept.slice(known, -2).map((product) => unit * product),
+        [...withRemoved.slice(0, known), unit * ofKept],
+        [...withRemoved.slice(known, -2), ofRemoved],
+      );
+      removed.push(next.split.removed);
     }
     return canGrow;
   }
@@ -129,52 +148,82 @@ export class Cycle<Vector> extends Resource {
     this.memory.dispose();
   }
 
-  /** w = Σ hⱼvⱼ + kept + removed, to within `loss`. `share` is the norm of `removed` over that of the last two. */
+  /**
+   * w = Σ hⱼvⱼ + kept + removed, to within `loss`, from the sums of w alone and of the groups, and from the overlaps of
+   * w with the basis. `share` is the norm of `removed` over that of the last two.
+   */
   private async orthogonalized(
-    w: Vector,
+    [w, ...groups]: readonly PreparedSum<Vector>[],
+    overlaps: readonly number[],
     loss: number,
-  ): Promise<{ h: number[]; kept: Vector; removed?: Vector; share: number }> {
+  ): Promise<{ h: readonly number[]; kept: Vector; split?: Split<Vector>; share: number }> {
     const { memory, basis } = this;
     const { space } = this.system;
     using scratch = memory.scope();
-    const passes = space.orthogonalAtRank ? 1 : 2;
-    const rule = { absolute: loss / (2 * passes) };
-    const h = basis.map(() => 0);
-    let kept: Vector = await space.truncate(scratch, w, rule);
-    for (let pass = 1; pass <= passes; pass++) {
-      const overlaps = await space.inner(memory, basis, kept);
-      overlaps.forEach((overlap, j) => (h[j] += overlap));
-      const terms = [[1, kept] as const, ...basis.map((v, j) => [-overlaps[j], v] as const)];
-      kept = await truncatedSum(pass === passes ? memory : scratch, space, terms, rule);
+    const absolute = loss / (space.orthogonalAtRank ? 2 : 3);
+    const less = async (work: Workspace, x: Vector, h: readonly number[]): Promise<Vector> => {
+      const terms: Term<Vector>[] = [[1, x]];
+      const rule = { absolute: (SHARE_OF_GROUPS * absolute) / groups.length };
+      for (const [k, group] of groups.entries()) {
+        terms.push([-1, await group(scratch, h.slice(GROUP * k, GROUP * (k + 1)), rule)]);
+      }
+      return await truncatedSum(work, space, terms, { absolute: (1 - SHARE_OF_GROUPS) * absolute });
+    };
+    const once = await less(space.orthogonalAtRank ? memory : scratch, await w(scratch, [1], { absolute }), overlaps);
+    if (!space.orthogonalAtRank) {
+      const again = await space.inner(memory, basis, once);
+      return { h: overlaps.map((overlap, j) => overlap + again[j]), kept: await less(memory, once, again), share: 0 };
     }
-    if (!space.orthogonalAtRank) return { h, kept, share: 0 };
-    const parts = await space.orthogonalAtRank(memory, kept, basis);
-    return { h, ...parts, share: (await space.norm(memory, parts.removed)) / ((await space.norm(memory, kept)) || 1) };
+    const split = await space.orthogonalAtRank(memory, once, basis, this.removed);
+    const share = (await space.norm(memory, split.removed)) / ((await space.norm(memory, once)) || 1);
+    return { h: overlaps, kept: split.kept, split, share };
   }
 }
 
 /** So that L(z) changes by little: against 1 if M⁻¹ is scaled like L⁻¹, and in any case against ‖L‖‖z‖. */
 async function truncateDirection<Vector>(work: Workspace, system: LinearSystem<Vector>, z: Vector): Promise<Vector> {
+  using scratch = work.scope();
   const { space, norm } = system;
-  const narrow = await space.truncate(work, z, { absolute: PRECONDITIONER_TOL / norm });
+  const truncated = prepareSum(scratch, space, [z]);
+  const narrow = await truncated(work, [1], { absolute: PRECONDITIONER_TOL / norm });
   const isLarge = norm * (await space.norm(work, narrow)) >= 1 / 2;
-  return isLarge ? narrow : await space.truncate(work, z, { relative: work.roundoff });
+  return isLarge ? narrow : await truncated(work, [1], { relative: work.roundoff });
 }
 
-/** The errors of all truncations together stay within the rule's absolute tolerance. */
+type Term<Vector> = readonly [weight: number, vector: Vector];
+
+/** The errors of all truncations together stay within the rule's absolute tolerance. The groups share a read-back. */
 async function truncatedSum<Vector>(
   work: Workspace,
   space: TruncatedSpace<Vector>,
-  terms: readonly (readonly [number, Vector])[],
+  terms: readonly Term<Vector>[],
   { absolute = 0, maxRank }: TruncationRule,
 ): Promise<Vector> {
-  using partial = work.scope();
-  const rest = [...terms];
-  while (rest.length > TERMS_PER_TRUNCATION + 1) {
-    using scratch = partial.move();
-    const sum = space.combine(scratch, rest.splice(0, TERMS_PER_TRUNCATION + 1));
-    rest.unshift([1, await space.truncate(partial, sum, { absolute: absolute / terms.length })]);
+  using scratch = work.scope();
+  if (terms.length <= GROUP) return await space.truncate(work, space.combine(scratch, terms), { absolute, maxRank });
+  // Each group saves all of its terms but one. No more are formed than leave one last sum.
+  const count = Math.min(Math.ceil(terms.length / GROUP), Math.ceil((terms.length - GROUP) / (GROUP - 1)));
+  const rest = terms.slice(GROUP * count);
+  {
+    using prepared = work.scope();
+    const groups = Array.from({ length: count }, (_, k) => terms.slice(GROUP * k, GROUP * (k + 1)));
+    const sums = groups.map((group) =>
+      prepareSum(
+        prepared,
+        space,
+        group.map(([, x]) => x),
+      ),
+    );
+    const rule = { absolute: (SHARE_OF_GROUPS * absolute) / count };
+    for (const [k, sum] of sums.entries())
+      rest.push([
+        1,
+        await sum(
+          scratch,
+          groups[k].map(([weight]) => weight),
+          rule,
+        ),
+      ]);
   }
-  const share = rest.length < terms.length ? 1 - 1 / TERMS_PER_TRUNCATION : 1;
-  return await space.truncate(work, space.combine(partial, rest), { absolute: share * absolute, maxRank });
+  return await truncatedSum(work, space, rest, { absolute: (1 - SHARE_OF_GROUPS) * absolute, maxRank });
 }

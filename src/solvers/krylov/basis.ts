@@ -3,15 +3,19 @@
  *
  *     using basis = await KrylovBasis.start(work, pencil, b);
  *     await basis.multiply();                                    // polynomial
- *     await basis.multiply(); await basis.solve(factorsOfA, 0);  // extended (Druskin and Knizhnerman, 1998)
+ *     await basis.extend(factorsOfA, 0);                         // extended (Druskin and Knizhnerman, 1998)
  *     await basis.solve(factors, k);                             // rational (Ruhe, 1984)
+ *
+ * Each takes one read-back, which `begin` lets the projected matrices and other bases share.
  */
-import { adjoint, fromBlocks, hermitianPart } from "../../dense/blocks.js";
+import { adjoint, blockDiagonal, fromBlocks, hermitianPart, stacked } from "../../dense/blocks.js";
+import { multiply } from "../../dense/product.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import type { Block } from "../../device/block.js";
 import { Resource } from "../../device/disposal.js";
-import { orthogonalize } from "../../device/linalg/orthogonalize.js";
-import type { Workspace } from "../../device/workspace.js";
+import { proposeExtension } from "../../device/linalg/orthogonalize.js";
+import { joinGrids } from "../../device/linalg/stack.js";
+import type { Later, Workspace } from "../../device/workspace.js";
 import { commonField, type Field } from "../../matrix/scalar.js";
 import type { DevicePencil, PencilFactors } from "./pencil.js";
 
@@ -24,6 +28,22 @@ export interface ProjectedPencil {
 export interface KrylovOptions {
   /** The fraction of a new column below which it counts as dependent and is dropped. By default rounding level. */
   readonly deflation?: number;
+  /** A block b of which `projected` is to give Vᴴb as well. */
+  readonly rhs?: Block;
+}
+
+export interface Projection extends ProjectedPencil {
+  /** Vᴴb for the option `rhs`; without it, no columns. */
+  readonly rhs: DenseMatrix;
+}
+
+/** What one step adds: the columns of a block, or else a solve, a product or both. */
+export interface KrylovStep {
+  readonly restart?: Block;
+  readonly solve?: readonly [factors: PencilFactors, k: number];
+  readonly multiply?: boolean;
+  /** Whether `projected` will be called before the next step. It then has nothing to wait for. */
+  readonly project?: boolean;
 }
 
 type Columns = readonly [start: number, end: number];
@@ -35,10 +55,12 @@ const EMPTY = DenseMatrix.zeros(0, 0);
 export class KrylovBasis extends Resource {
   dimension = 0;
   private readonly memory: Workspace;
+  /** Holds a step from its beginning to its end. */
+  private readonly pending: Workspace;
   private store: Block;
   /** The blocks from which the next product and the next solve continue. */
   private tips: Record<"product" | "solve", Columns> = { product: [0, 0], solve: [0, 0] };
-  private projection: ProjectedPencil = { a: EMPTY };
+  private projection: Projection;
 
   /** An empty basis, in the precision of `work` but with memory of its own. */
   constructor(
@@ -48,7 +70,12 @@ export class KrylovBasis extends Resource {
     private readonly options: KrylovOptions = {},
   ) {
     super();
-    this.memory = work.scope();
+    [this.memory, this.pending] = [work.scope(), work.scope()];
+    this.projection = {
+      a: EMPTY,
+      mass: pencil.hasMass ? EMPTY : undefined,
+      rhs: DenseMatrix.zeros(0, options.rhs?.cols ?? 0),
+    };
     this.store = this.memory.zero(pencil.order, 0, field);
   }
 
@@ -71,61 +98,84 @@ export class KrylovBasis extends Resource {
   }
 
   /** Adds the columns of any block, and continues from those that are new. Returns their number. */
-  async restart(x: Block): Promise<number> {
-    const added = await this.append(x);
-    this.tips = { product: added, solve: added };
-    return added[1] - added[0];
+  restart(x: Block): Promise<number> {
+    return this.step({ restart: x });
   }
 
   /** A step with E⁻¹A. Returns the number of new columns: none once the space is invariant. */
-  async multiply(): Promise<number> {
-    const tip = this.tip("product");
-    if (!tip) return 0;
-    using scratch = this.memory.scope();
-    const before = this.dimension;
-    this.tips.product = await this.append(await this.pencil.solveMass(scratch, await this.pencil.apply(scratch, tip)));
-    return this.dimension - before;
+  multiply(): Promise<number> {
+    return this.step({ multiply: true });
   }
 
   /**
    * A step with (A + σE)⁻¹E for shift number k, whose pole is −σ. In a real basis a complex σ brings its conjugate
    * along, through the real and imaginary parts of one solve. Returns the number of new columns.
    */
-  async solve(factors: PencilFactors, k: number): Promise<number> {
-    const tip = this.tip("solve");
-    if (!tip) return 0;
+  solve(factors: PencilFactors, k: number): Promise<number> {
+    return this.step({ solve: [factors, k] });
+  }
+
+  /** `solve` and then `multiply`, which continue from different blocks and so need not wait for each other. */
+  extend(factors: PencilFactors, k: number): Promise<number> {
+    return this.step({ solve: [factors, k], multiply: true });
+  }
+
+  async step(step: KrylovStep): Promise<number> {
+    return await (
+      await this.begin(step)
+    )();
+  }
+
+  /** Sets a step going. The result ends it, and gives the number of new columns; until then the basis is not to be used. */
+  async begin(step: KrylovStep): Promise<Later<number>> {
+    const { pending, pencil, field, dimension: start } = this;
     using scratch = this.memory.scope();
-    const before = this.dimension;
-    const x = await factors.solve(scratch, await this.pencil.applyMass(scratch, tip), k);
-    const [first, ...rest] = x.field === "complex" && this.field === "real" ? [x.re, x.im] : [x];
-    this.tips.solve = await this.append(first);
-    for (const part of rest) {
-      const [start, end] = await this.append(part);
-      // A part that lost columns to deflation would narrow all later steps.
-      this.tips.solve = [Math.min(start, end - (this.tips.solve[1] - this.tips.solve[0])), end];
-    }
-    return this.dimension - before;
+    const solved = step.solve ? await this.solved(scratch, ...step.solve) : [];
+    const tip = step.multiply && this.tip("product");
+    const last = tip ? await pencil.solveMass(scratch, await pencil.apply(scratch, tip)) : step.restart;
+    const blocks = last ? [...solved, last] : solved;
+    if (blocks.length === 0) return () => Promise.resolve(0);
+
+    const { vectors, select } = await proposeExtension(pending, joinGrids(scratch, [[blocks]], field)[0], {
+      against: start > 0 ? [{ vectors: this.vectors, weighted: this.vectors }] : [],
+      deflation: this.options.deflation,
+      parts: blocks.map(({ cols }) => cols),
+    });
+    this.reserve(start + vectors.cols);
+    scratch.add([{ source: vectors, target: this.store.colRange(start, start + vectors.cols) }]);
+    const border = step.project ? await this.requestBorder(pending, start + vectors.cols) : undefined;
+
+    return async () => {
+      using spent = pending.move();
+      const { rotation, widths } = await select();
+      if (rotation) {
+        const [b] = spent.upload([{ source: rotation }]);
+        spent.product([{ a: vectors, b, c: this.store.colRange(start, start + b.cols) }]);
+      }
+      await border?.(rotation);
+      for (const [k, width] of widths.entries()) {
+        const end = (this.dimension += width);
+        // An imaginary part that lost columns to deflation would narrow all later steps.
+        if (k < solved.length) this.tips.solve = [end - Math.max(width, widths[0]), end];
+        else this.tips.product = [end - width, end];
+      }
+      if (step.restart) this.tips.solve = this.tips.product;
+      return this.dimension - start;
+    };
   }
 
   /**
    * The projected matrices, of which only the new rows and columns are computed. They come from products with A: the
    * recurrences that would save those lose accuracy in extended and rational spaces.
    */
-  async projected(): Promise<ProjectedPencil> {
-    const { pencil, projection } = this;
-    if (projection.a.rows === this.dimension) return projection;
-    const a = await this.bordered(projection.a, "apply");
-    const mass = pencil.hasMass ? await this.bordered(projection.mass ?? EMPTY, "applyMass") : undefined;
-    return (this.projection = { a, mass });
-  }
-
-  /** Vᴴx on the host. */
-  async coordinates(x: Block): Promise<DenseMatrix> {
+  async projected(): Promise<Projection> {
     using scratch = this.memory.scope();
-    return (await scratch.download(scratch.products([[this.vectors.adjoint, x]])))[0];
+    if (this.projection.a.rows < this.dimension) await (await this.requestBorder(scratch, this.dimension))();
+    return this.projection;
   }
 
   dispose(): void {
+    this.pending.dispose();
     this.memory.dispose();
   }
 
@@ -134,36 +184,61 @@ export class KrylovBasis extends Resource {
     return tip.isEmpty || this.dimension === this.pencil.order ? undefined : tip;
   }
 
-  private async append(x: Block): Promise<Columns> {
-    using scratch = this.memory.scope();
-    const { dimension: start, vectors: old, field, pencil } = this;
-    const against = start > 0 ? [{ vectors: old, weighted: old }] : [];
-    const { vectors } = await orthogonalize(scratch, scratch.copies([x], field)[0], { ...this.options, against });
-    const end = Math.min(pencil.order, start + vectors.cols);
-    if (end > this.store.cols) {
-      scratch.adopt(this.memory);
-      this.store = this.memory.zero(pencil.order, Math.min(pencil.order, Math.ceil(GROWTH * end)), field);
-      scratch.add([{ source: old, target: this.store.colRange(0, start) }]);
-    }
-    scratch.add([{ source: vectors.colRange(0, end - start), target: this.store.colRange(start, end) }]);
-    this.dimension = end;
-    return [start, end];
+  private async solved(work: Workspace, factors: PencilFactors, k: number): Promise<Block[]> {
+    const tip = this.tip("solve");
+    if (!tip) return [];
+    const x = await factors.solve(work, await this.pencil.applyMass(work, tip), k);
+    return x.field === "complex" && this.field === "real" ? [x.re, x.im] : [x];
   }
 
-  private async bordered(known: DenseMatrix, map: "apply" | "applyMass"): Promise<DenseMatrix> {
-    using scratch = this.memory.scope();
-    const { pencil, vectors } = this;
-    const [old, fresh] = [vectors.colRange(0, known.rows), vectors.colRange(known.rows)];
-    const image = await pencil[map](scratch, fresh);
-    const pairs: [Block, Block][] = [
-      [fresh.adjoint, image],
-      [old.adjoint, image],
-    ];
-    if (!pencil.hermitian && !old.isEmpty) pairs.push([old.adjoint, await pencil[map](scratch, fresh, true)]);
-    const [corner, above, beside = above] = await scratch.download(scratch.products(pairs));
-    return fromBlocks([
-      [known, above],
-      [adjoint(beside), pencil.hermitian ? hermitianPart(corner) : corner],
-    ]);
+  private reserve(cols: number): void {
+    if (cols <= this.store.cols) return;
+    using spent = this.memory.move();
+    const {
+      vectors: source,
+      pencil: { order },
+    } = this;
+    this.store = this.memory.zero(order, Math.max(cols, Math.min(order, Math.ceil(GROWTH * cols))), this.field);
+    spent.add([{ source, target: this.vectors }]);
+  }
+
+  /**
+   * Asks for what the stored columns up to `end` add to the projection. The result enters it, for the last of those
+   * columns times `rotation`.
+   */
+  private async requestBorder(work: Workspace, end: number): Promise<(rotation?: DenseMatrix) => Promise<void>> {
+    using scratch = work.scope();
+    const { pencil, projection } = this;
+    const [old, fresh] = [this.store.colRange(0, projection.a.rows), this.store.colRange(projection.a.rows, end)];
+    const maps = pencil.hasMass ? (["apply", "applyMass"] as const) : (["apply"] as const);
+    const borders: Later<DenseMatrix[]>[] = [];
+    for (const map of maps) {
+      const image = await pencil[map](scratch, fresh);
+      const pairs: [Block, Block][] = [
+        [fresh.adjoint, image],
+        [old.adjoint, image],
+      ];
+      if (!pencil.hermitian && !old.isEmpty) pairs.push([old.adjoint, await pencil[map](scratch, fresh, true)]);
+      borders.push(work.request(work.products(pairs)));
+    }
+    const coordinates = work.request(work.products([[(this.options.rhs ?? fresh.colRange(0, 0)).adjoint, fresh]]));
+
+    return async (rotation) => {
+      const turn = rotation && blockDiagonal(DenseMatrix.identity(fresh.cols - rotation.rows), rotation);
+      const turned = (x: DenseMatrix): DenseMatrix => (turn ? multiply(x, turn) : x);
+      const bordered = async (known: DenseMatrix, border: Later<DenseMatrix[]>): Promise<DenseMatrix> => {
+        const [half, above, beside = above] = (await border()).map(turned);
+        const corner = turn ? multiply({ adjoint: turn }, half) : half;
+        return fromBlocks([
+          [known, above],
+          [adjoint(beside), pencil.hermitian ? hermitianPart(corner) : corner],
+        ]);
+      };
+      this.projection = {
+        a: await bordered(projection.a, borders[0]),
+        mass: projection.mass && (await bordered(projection.mass, borders[1])),
+        rhs: stacked(projection.rhs, adjoint(turned((await coordinates())[0]))),
+      };
+    };
   }
 }

@@ -1,7 +1,7 @@
 /** Preconditioned conjugate gradients with truncation (Kressner and Tobler, 2011; Palitta and Kürschner, 2021). */
 import type { Workspace } from "../../device/workspace.js";
 import { NotPositiveDefiniteError } from "../../matrix/errors.js";
-import { residualOf, solutionTolerance, type LinearSystem, type Step } from "./space.js";
+import { prepareSum, residualOf, solutionTolerance, type LinearSystem, type Step } from "./space.js";
 
 /** By default, truncating the residual or the direction changes the next residual by at most this share of it. */
 const RELAXATION = 1e-3;
@@ -14,7 +14,8 @@ export const indefinite = (): NotPositiveDefiniteError =>
 
 /**
  * From x = 0. The residual comes from x and never from a recurrence, and α and β from their definitions: the usual
- * shortcuts rest on orthogonality that truncation destroys.
+ * shortcuts rest on orthogonality that truncation destroys. A step waits three times, for the ranks of p, of x and of
+ * r, each of which is made from the one before. The inner products come along.
  *
  * @throws NotPositiveDefiniteError at a direction without positive curvature.
  */
@@ -29,26 +30,19 @@ export async function* conjugateGradients<Vector>(
   let last: { x: Vector; p: Vector; q: Vector; curvature: number } | undefined;
   while (residual > 0) {
     using scratch = memory.move();
-    let direction: Vector = await system.precondition(
-      scratch,
-      await space.truncate(scratch, r, { relative: relaxation }),
-    );
-    if (last) {
-      const [coupling] = await space.inner(work, [last.q], direction);
-      direction = space.combine(scratch, [
-        [1, direction],
-        [-coupling / last.curvature, last.p],
-      ]);
-    }
-    const absolute = (relaxation * residual) / system.norm;
-    const p = await space.truncate(memory, direction, { absolute, maxRank: maxRank && 2 * maxRank });
+    const z = await system.precondition(scratch, await space.truncate(scratch, r, { relative: RELAXATION }));
+    const direction = prepareSum(scratch, space, last ? [z, last.p] : [z]);
+    const beta = last ? [-(await space.inner(work, [last.q], z))[0] / last.curvature] : [];
+    const absolute = (RELAXATION * residual) / system.norm;
+    const p = await direction(memory, [1, ...beta], { absolute, maxRank: maxRank && 2 * maxRank });
     if ((await space.norm(work, p)) === 0) return;
     const q = await system.apply(memory, p);
+    const moved = prepareSum(scratch, space, last ? [last.x, p] : [p]);
     const [curvature, slope] = await space.inner(work, [q, r], p);
     if (!(curvature > 0)) throw indefinite();
 
-    const moved = space.combine(scratch, [...(last ? [[1, last.x] as const] : []), [slope / curvature, p]]);
-    const x = await space.truncate(memory, moved, { absolute: solutionTolerance(system), maxRank });
+    const weights = [...(last ? [1] : []), slope / curvature];
+    const x = await moved(memory, weights, { absolute: solutionTolerance(system), maxRank });
     r = await space.truncate(memory, await residualOf(scratch, system, x), { relative: relaxation ** 2 });
     residual = await space.norm(work, r);
     last = { x, p, q, curvature };

@@ -57,7 +57,7 @@ export class LanczosProcess extends Resource {
     using scratch = this.work.scope();
     const current = await this.front();
     const image = await this.pencil.solveMass(scratch, await this.pencil.apply(scratch, current));
-    const [diagonal, below] = await scratch.download((await this.append(image)).slice(-2));
+    const [diagonal, below] = (await this.append(image)).slice(-2);
     this.steps.push({ offset: this.dimension, diagonal: hermitianPart(diagonal), below });
     this.dimension += current.cols;
     if (this.twoPass) this.blocks.at(-3)?.memory.dispose();
@@ -117,7 +117,7 @@ export class LanczosProcess extends Resource {
   }
 
   /** Returns the coordinates of x in the two latest blocks and in the new one. */
-  private async append(x: Block): Promise<Block[]> {
+  private async append(x: Block): Promise<DenseMatrix[]> {
     using memory = this.work.scope();
     const { pencil } = this;
     const against = this.blocks.slice(-2).map(({ basis }) => basis);

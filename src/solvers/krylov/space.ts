@@ -2,6 +2,22 @@
 import type { Workspace } from "../../device/workspace.js";
 import type { TruncationRule } from "../../formats/lowrank/low-rank.js";
 
+/** Σ weights[j]·vectors[j], truncated, for the vectors that were prepared. */
+export type PreparedSum<Vector> = (
+  work: Workspace,
+  weights: readonly number[],
+  rule: TruncationRule,
+) => Promise<Vector>;
+
+/** x = kept + removed, with the inner products of both parts. */
+export interface Split<Vector> {
+  readonly kept: Vector;
+  readonly removed: Vector;
+  /** ⟨y, kept⟩ and ⟨y, removed⟩ for each y of the basis, then of the others, and last for `kept` and `removed`. */
+  readonly withKept: readonly number[];
+  readonly withRemoved: readonly number[];
+}
+
 /** Vectors are never changed. Results are new, and live in `work`. */
 export interface TruncatedSpace<Vector> {
   /** The largest rank, for reports. */
@@ -11,6 +27,11 @@ export interface TruncatedSpace<Vector> {
   /** Σ weight·vector, exactly: the ranks add up. */
   combine(work: Workspace, terms: readonly (readonly [weight: number, vector: Vector])[]): Vector;
   truncate(work: Workspace, x: Vector, rule: TruncationRule): Promise<Vector>;
+  /**
+   * Does, without waiting, what a truncated sum of these vectors needs whatever its weights. The read-back that finds
+   * the weights then serves the truncation too. The result lasts as long as `work` and the vectors.
+   */
+  prepare?(work: Workspace, vectors: readonly Vector[]): PreparedSum<Vector>;
   /** ⟨x, y⟩ for each x, at once. */
   inner(work: Workspace, xs: readonly Vector[], y: Vector): Promise<number[]>;
   /** Accurate also where the terms of x cancel. */
@@ -19,7 +40,27 @@ export interface TruncatedSpace<Vector> {
    * For a truncated x that is nearly orthogonal to `basis`: x = kept + removed, where `kept` has no higher rank and is
    * exactly so. Both may share memory with x. Without this, truncation costs the Arnoldi basis some of its orthogonality.
    */
-  orthogonalAtRank?(work: Workspace, x: Vector, basis: readonly Vector[]): Promise<{ kept: Vector; removed: Vector }>;
+  orthogonalAtRank?(
+    work: Workspace,
+    x: Vector,
+    basis: readonly Vector[],
+    others: readonly Vector[],
+  ): Promise<Split<Vector>>;
+}
+
+/** `space.prepare`; in a space without it, all the work is left for later. */
+export function prepareSum<Vector>(
+  memory: Workspace,
+  space: TruncatedSpace<Vector>,
+  vectors: readonly Vector[],
+): PreparedSum<Vector> {
+  if (space.prepare) return space.prepare(memory, vectors);
+  return async (work, weights, rule) => {
+    using scratch = work.scope();
+    const terms = vectors.map((x, j) => [weights[j], x] as const);
+    const isPlain = terms.length === 1 && weights[0] === 1;
+    return await space.truncate(work, isPlain ? vectors[0] : space.combine(scratch, terms), rule);
+  };
 }
 
 /** L(x) = rhs */

@@ -1,5 +1,4 @@
 /** What `"auto"` runs. */
-import { scaled } from "../../dense/blocks.js";
 import { solve } from "../../dense/elimination.js";
 import { multiply } from "../../dense/product.js";
 import { LowRankBlocks, truncateDense } from "../../formats/lowrank/low-rank.js";
@@ -9,6 +8,7 @@ import { solutionTolerance } from "../krylov/space.js";
 import { atRankCap } from "./follow.js";
 import { gmres } from "./krylov.js";
 import type { Method } from "./problem.js";
+import { kroneckerForm, type SmallTerm } from "./small-equation.js";
 import { ssCg } from "./ss-cg.js";
 
 /** Up to this many unknowns, elimination takes less time than setting up a preconditioner. */
@@ -32,13 +32,15 @@ export const automatic: Method = async (work, problem) => {
 /** Elimination on Σ wᵢ Bᵢ ⊗ Aᵢ, on the host. */
 const dense: Method = async (work, problem) => {
   const { rows: m, cols: n, hostRhs, norm, maxRank } = problem;
-  const matrix = DenseMatrix.zeros(m * n, m * n);
+  const terms: SmallTerm[] = [];
   for (const { left, right, weight } of problem.terms) {
-    const a = scaled(weight, await left.times(DenseMatrix.identity(m)));
-    (await right.times(DenseMatrix.identity(n))).forEachEntry((k, l, b) => {
-      if (b !== 0) a.forEachEntry((i, j, entry) => (matrix.real[k * m + i + (l * m + j) * m * n] += b * entry));
+    terms.push({
+      left: await left.times(DenseMatrix.identity(m)),
+      right: await right.times(DenseMatrix.identity(n)),
+      weight,
     });
   }
+  const matrix = kroneckerForm(terms);
   const f = multiply(hostRhs.u, hostRhs.core, { adjoint: hostRhs.v });
   const x = new DenseMatrix(m, n, solve(matrix, new DenseMatrix(m * n, 1, f.real)).real);
   const narrow = truncateDense(x, false, { absolute: solutionTolerance({ target: problem.target(), norm }), maxRank });

@@ -4,7 +4,7 @@
  * perturbation that lies outside the spaces.
  */
 import { frobeniusNorm } from "../../dense/vectors.js";
-import type { Workspace } from "../../device/workspace.js";
+import type { Later, Workspace } from "../../device/workspace.js";
 import type { LowRankBlocks } from "../../formats/lowrank/low-rank.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { InputError, NumericalError, SingularMatrixError } from "../../matrix/errors.js";
@@ -15,7 +15,7 @@ import { solutionTolerance, type LinearSystem, type Step } from "../krylov/space
 import { follow } from "./follow.js";
 import { neumannSeries, woodbury } from "./perturbed.js";
 import type { Method, Problem } from "./problem.js";
-import { applyTerms, downloadTerms, lastIterate, sylvesterInverse, type SmallTerm } from "./small-equation.js";
+import { applyTerms, lastIterate, requestTerms, sylvesterInverse, type SmallTerm } from "./small-equation.js";
 import { coresIn, DENSE, inBases } from "./spaces.js";
 import { NOISE_ROUNDINGS, startingBlock } from "./starting-block.js";
 import { SylvesterPart } from "./sylvester-part.js";
@@ -73,8 +73,9 @@ async function* project(work: Workspace, problem: Problem, part: SylvesterPart):
     using scratch = work.scope();
     const u = left.vectors;
     const bases = { u, v: isSymmetric ? u : right.vectors };
-    const small = await downloadTerms(work, (await operator.projected(scratch, u, bases.v)).terms);
-    const y = await solveSmall(work, problem, small, (await coresIn(work, [rhs], bases))[0], rank);
+    const small = requestTerms(scratch, (await operator.projected(scratch, u, bases.v)).terms);
+    const [c] = await coresIn(work, [rhs], bases);
+    const y = await solveSmall(work, problem, await small(), c, rank);
     const rule = { absolute: solutionTolerance({ target: problem.target(), norm }), maxRank };
     const x = await (y ? inBases(bases, y) : problem.zero).truncate(scratch, rule);
     const r = await problem.residual(scratch, x);
@@ -85,12 +86,12 @@ async function* project(work: Workspace, problem: Problem, part: SylvesterPart):
     previous = isSlow ? Infinity : residual;
     const missing = isSlow ? await r.truncate(scratch, { maxRank: RESTART_COLUMNS }) : undefined;
     grown = 0;
+    const steps: Later<number>[] = [];
     for (const { basis, factors, factor } of sides) {
-      grown += await (missing
-        ? basis.restart(await basis.pencil.solveMass(scratch, missing[factor]))
-        : basis.multiply());
-      grown += await basis.solve(factors, 0);
+      if (missing) grown += await basis.restart(await basis.pencil.solveMass(scratch, missing[factor]));
+      steps.push(await basis.begin({ solve: [factors, 0], multiply: !missing }));
     }
+    for (const end of steps) grown += await end();
     // Invariant spaces may still lack what the perturbation adds: the next round counts as slow, and restarts.
     if (grown === 0 && !missing) [grown, previous] = [1, 0];
   }

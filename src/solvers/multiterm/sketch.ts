@@ -2,12 +2,12 @@
 import { combine } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
 import { qr, timesThinQ } from "../../device/linalg/qr.js";
-import type { Workspace } from "../../device/workspace.js";
+import type { Later, Workspace } from "../../device/workspace.js";
 import type { LowRankBlocks } from "../../formats/lowrank/low-rank.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { KroneckerOperator } from "./kronecker.js";
 import type { Problem } from "./problem.js";
-import { coresIn, inBases } from "./spaces.js";
+import { inBases, requestCores } from "./spaces.js";
 
 const OVERSAMPLING = 8;
 
@@ -17,11 +17,11 @@ export async function sketchedResidual(work: Workspace, problem: Problem, x: Low
   const { rows, cols, rhs, operator } = problem;
   const width = Math.min(rows, cols, 2 * x.rank + rhs.rank + OVERSAMPLING);
 
-  async function forEachTerm(visit: (term: LowRankBlocks, scope: Workspace) => Promise<void> | void): Promise<void> {
-    await visit(rhs, scratch);
+  async function forEachTerm(visit: (term: LowRankBlocks, scope: Workspace) => void): Promise<void> {
+    visit(rhs, scratch);
     for (const term of operator.terms) {
       using scope = work.scope();
-      await visit((await new KroneckerOperator([term]).apply(scope, x)).scaled(-1), scope);
+      visit((await new KroneckerOperator([term]).apply(scope, x)).scaled(-1), scope);
     }
   }
 
@@ -39,9 +39,9 @@ export async function sketchedResidual(work: Workspace, problem: Problem, x: Low
     work.add(images.map((source, side) => ({ source, target: sketches[side], beta: 1 })));
   });
   const [u, v = u] = timesThinQ(work, qr(scratch, sketches));
+  const parts: Later<DenseMatrix[]>[] = [];
+  await forEachTerm((term) => parts.push(requestCores(scratch, [term], { u, v })));
   let core = DenseMatrix.zeros(width, width);
-  await forEachTerm(async (term) => {
-    core = combine(1, core, 1, (await coresIn(work, [term], { u, v }))[0]);
-  });
+  for (const part of parts) core = combine(1, core, 1, (await part())[0]);
   return inBases({ u, v }, core);
 }

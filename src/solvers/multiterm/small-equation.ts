@@ -1,18 +1,16 @@
 /** The projected equation K(Y) = Σ wᵢ aᵢ Y bᵢᵀ = C, whose coefficients and solution are small and dense. */
 import { scaled } from "../../dense/blocks.js";
-import { cholesky as hostCholesky, inverse } from "../../dense/elimination.js";
+import { cholesky, inverse, solveTriangular } from "../../dense/elimination.js";
 import { multiply } from "../../dense/product.js";
 import { combine, frobeniusNorm } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
-import { cholesky } from "../../device/linalg/cholesky.js";
-import { solveTriangular } from "../../device/linalg/triangular.js";
-import type { Workspace } from "../../device/workspace.js";
+import type { Later, Workspace } from "../../device/workspace.js";
 import { DenseMatrix } from "../../matrix/dense.js";
-import { NumericalError } from "../../matrix/errors.js";
+import { NotPositiveDefiniteError, NumericalError } from "../../matrix/errors.js";
 import { solveProjected, standardForm } from "../equations/low-rank/projected.js";
 import { conjugateGradients, indefinite } from "../krylov/cg.js";
 import type { LinearSystem, Step } from "../krylov/space.js";
-import { KroneckerOperator, type KroneckerTerm } from "./kronecker.js";
+import type { KroneckerTerm } from "./kronecker.js";
 import type { Operands } from "./operands.js";
 import { DENSE } from "./spaces.js";
 import { firstOfSylvester, startsLikeSylvester } from "./sylvester-part.js";
@@ -27,9 +25,13 @@ const INNER_TOL = 1e-5;
 const INNER_STEPS = 1000;
 const INNER_PATIENCE = 50;
 
-export async function downloadTerms(work: Workspace, terms: readonly KroneckerTerm<Block>[]): Promise<SmallTerm[]> {
-  const matrices = await work.download(terms.flatMap(({ left, right }) => [left, right]));
-  return terms.map(({ weight }, i) => ({ left: matrices[2 * i], right: matrices[2 * i + 1], weight }));
+/** See `Workspace.request`. */
+export function requestTerms(work: Workspace, terms: readonly KroneckerTerm<Block>[]): Later<SmallTerm[]> {
+  const later = work.request(terms.flatMap(({ left, right }) => [left, right]));
+  return async () => {
+    const matrices = await later();
+    return terms.map(({ weight }, i) => ({ left: matrices[2 * i], right: matrices[2 * i + 1], weight }));
+  };
 }
 
 /** Σ wᵢ aᵢ Y bᵢᵀ on the host, for one term or more. */
@@ -61,17 +63,14 @@ export function sylvesterInverse(
   };
 }
 
-/** For a symmetric K, which must be positive definite. Its factor lives in `work`, and serves α and β alike. */
-export async function definiteSolver(
-  work: Workspace,
-  terms: readonly KroneckerTerm<Block>[],
-  operands: Operands,
-): Promise<SmallSolver> {
-  const small = await downloadTerms(work, terms);
-  const unknowns = small[0].left.rows * small[0].right.rows;
-  const precondition = unknowns > DIRECT_UNKNOWNS.preconditioned ? leadingInverse(small, operands) : undefined;
-  if (!precondition && unknowns <= DIRECT_UNKNOWNS.plain) return await choleskySolver(work, terms, small);
-  const operator = new KroneckerOperator(terms);
+/**
+ * For a symmetric K, which must be positive definite. One factor serves α and β alike. All is on the host, where no
+ * inner step has to wait.
+ */
+export function definiteSolver(work: Workspace, terms: readonly SmallTerm[], operands: Operands): SmallSolver {
+  const unknowns = terms[0].left.rows * terms[0].right.rows;
+  const precondition = unknowns > DIRECT_UNKNOWNS.preconditioned ? leadingInverse(terms, operands) : undefined;
+  if (!precondition && unknowns <= DIRECT_UNKNOWNS.plain) return choleskySolver(terms);
   return async (c) => {
     const size = frobeniusNorm(c);
     if (size === 0) return c;
@@ -81,12 +80,7 @@ export async function definiteSolver(
       norm: 1,
       target: INNER_TOL,
       precondition: (_, r) => Promise.resolve(precondition?.(r) ?? r),
-      async apply(_, y) {
-        using scratch = work.scope();
-        const unit = frobeniusNorm(y) || 1;
-        const image = await operator.applyDense(scratch, scratch.upload([{ source: y, scale: 1 / unit }])[0]);
-        return scaled(unit, (await work.download([image]))[0]);
-      },
+      apply: (_, y) => Promise.resolve(applyTerms(terms, y)),
     };
     return scaled(size, await lastIterate(conjugateGradients(work, system), system));
   };
@@ -116,7 +110,7 @@ function leadingInverse(
     const both = startsLikeSylvester(operands) ? sylvesterInverse(terms, operands) : undefined;
     if (both?.definite) return both.solve;
     const [a, b] = [terms[0].left, terms[0].right].map((matrix) => {
-      const root = inverse(hostCholesky(matrix));
+      const root = inverse(cholesky(matrix));
       return multiply({ adjoint: root }, root);
     });
     return (c) => multiply(a, c, b);
@@ -126,34 +120,35 @@ function leadingInverse(
   }
 }
 
-/** Factors Σ wᵢ bᵢ ⊗ aᵢ, of which the lower block triangle is formed. */
-async function choleskySolver(
-  work: Workspace,
-  terms: readonly KroneckerTerm<Block>[],
-  small: readonly SmallTerm[],
-): Promise<SmallSolver> {
-  const [m, n] = [small[0].left.rows, small[0].right.rows];
-  const k = work.zero(m * n, m * n, "real");
-  const cells = Array.from({ length: n }, (_, j) => Array.from({ length: n - j }, (_, i) => [i + j, j])).flat();
-  terms.forEach(({ left: source, weight }, t) => {
-    const { real } = small[t].right;
-    work.add(
-      cells.map(([i, j]) => ({
-        source,
-        target: k.block(i * m, j * m, m, m),
-        alpha: weight * real[i + j * n],
-        beta: 1,
-      })),
-    );
-  });
-  cholesky(work, [k]);
-  if (!(await work.download([k.diagonal]))[0].real.every((pivot) => pivot > 0)) throw indefinite();
-  return async (c) => {
-    using scratch = work.scope();
-    const unit = frobeniusNorm(c) || 1;
-    const [b] = scratch.upload([{ source: new DenseMatrix(m * n, 1, c.real), scale: 1 / unit }]);
-    solveTriangular(work, [{ t: k, b }], "lower");
-    solveTriangular(work, [{ t: k.transpose, b }], "upper");
-    return scaled(unit, new DenseMatrix(m, n, (await work.download([b]))[0].real));
+/** Σ wᵢ bᵢ ⊗ aᵢ, the matrix of K on stacked columns. */
+export function kroneckerForm(terms: readonly SmallTerm[]): DenseMatrix {
+  const [m, n] = [terms[0].left.rows, terms[0].right.rows];
+  const { real } = DenseMatrix.zeros(m * n, m * n);
+  for (const {
+    left: { real: a },
+    right,
+    weight,
+  } of terms) {
+    right.forEachEntry((k, l, b) => {
+      if (b === 0) return;
+      for (let j = 0; j < m; j++) {
+        const top = k * m + (l * m + j) * m * n;
+        for (let i = 0; i < m; i++) real[top + i] += weight * b * a[i + j * m];
+      }
+    });
+  }
+  return new DenseMatrix(m * n, m * n, real);
+}
+
+function choleskySolver(terms: readonly SmallTerm[]): SmallSolver {
+  let l: DenseMatrix;
+  try {
+    l = cholesky(kroneckerForm(terms));
+  } catch (error) {
+    throw error instanceof NotPositiveDefiniteError ? indefinite() : error;
+  }
+  return ({ rows, cols, real }) => {
+    const half = solveTriangular(l, new DenseMatrix(l.rows, 1, real), { lower: true });
+    return Promise.resolve(new DenseMatrix(rows, cols, solveTriangular(l, half, { lower: true, adjoint: true }).real));
   };
 }

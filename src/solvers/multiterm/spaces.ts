@@ -1,21 +1,34 @@
 /** Factored matrices, and small dense ones on the host, as vector spaces with truncation. */
-import { hermitianPart, scaled } from "../../dense/blocks.js";
+import { blockDiagonal, hermitianPart, scaled } from "../../dense/blocks.js";
 import { multiply } from "../../dense/product.js";
 import { combine, dot, frobeniusNorm, subtract } from "../../dense/vectors.js";
-import type { Workspace } from "../../device/workspace.js";
+import type { Later, Workspace } from "../../device/workspace.js";
 import type { Bases } from "./kronecker.js";
 import { LowRankBlocks } from "../../formats/lowrank/low-rank.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
-import type { TruncatedSpace } from "../krylov/space.js";
+import type { Split, TruncatedSpace } from "../krylov/space.js";
 
 /** The cores of all xs in the bases of y, uᵀXv, with one read-back. */
-export async function coresIn(work: Workspace, xs: readonly LowRankBlocks[], { u, v }: Bases): Promise<DenseMatrix[]> {
+export async function coresIn(work: Workspace, xs: readonly LowRankBlocks[], bases: Bases): Promise<DenseMatrix[]> {
   using scratch = work.scope();
+  return await requestCores(scratch, xs, bases)();
+}
+
+/** The same without waiting. Matrices with the same factors share their products. */
+export function requestCores(work: Workspace, xs: readonly LowRankBlocks[], { u, v }: Bases): Later<DenseMatrix[]> {
   const sides = u === v && xs.every((x) => x.hermitian) ? (["u"] as const) : (["u", "v"] as const);
-  const grams = await work.download(
-    scratch.products(xs.flatMap((x) => sides.map((side) => [{ u, v }[side].transpose, x[side]] as const))),
+  const placeIn = (list: readonly Bases[], x: Bases): number => list.findIndex((y) => y.u === x.u && y.v === x.v);
+  const distinct = xs.filter((x, k) => placeIn(xs, x) === k);
+  const later = work.request(
+    work.products(distinct.flatMap((x) => sides.map((side) => [{ u, v }[side].transpose, x[side]] as const))),
   );
-  return xs.map((x, k) => multiply(grams[k * sides.length], x.core, { adjoint: grams[(k + 1) * sides.length - 1] }));
+  return async () => {
+    const grams = await later();
+    return xs.map((x) => {
+      const at = placeIn(distinct, x) * sides.length;
+      return multiply(grams[at], x.core, { adjoint: grams[at + sides.length - 1] });
+    });
+  };
 }
 
 /** u·core·vᵀ for orthonormal bases. If they are one block, the core must be symmetric but for rounding. */
@@ -33,20 +46,26 @@ async function orthogonalAtRank(
   work: Workspace,
   x: LowRankBlocks,
   basis: readonly LowRankBlocks[],
-): Promise<{ kept: LowRankBlocks; removed: LowRankBlocks }> {
+  others: readonly LowRankBlocks[],
+): Promise<Split<LowRankBlocks>> {
+  const cores = await coresIn(work, [...basis, ...others], x);
   const size = frobeniusNorm(x.core);
   const frame: DenseMatrix[] = [];
   const projectOut = (core: DenseMatrix): DenseMatrix =>
     [...frame, ...frame].reduce((rest, unit) => combine(1, rest, -dot(unit, rest), unit), core);
-  for (const core of await coresIn(work, basis, x)) {
+  for (const core of cores.slice(0, basis.length)) {
     const rest = projectOut(x.hermitian ? hermitianPart(core) : core);
     const [length, overlap] = [frobeniusNorm(rest), Math.abs(dot(rest, x.core))];
     // A Vⱼ that hardly shows in these bases has a direction of noise there, and removing that would spoil x.
     const isNoise = overlap <= Math.sqrt(work.roundoff) * size && overlap >= SMALL_CHANGE * size * length;
     if (length > work.roundoff && !isNoise) frame.push(scaled(1 / length, rest));
   }
-  const kept = projectOut(x.core);
-  return { kept: inBases(x, kept), removed: inBases(x, subtract(x.core, kept)) };
+  const kept = inBases(x, projectOut(x.core));
+  const removed = inBases(x, subtract(x.core, kept.core));
+  const [withKept, withRemoved] = [kept, removed].map((part) =>
+    [...cores, kept.core, removed.core].map((core) => dot(core, part.core)),
+  );
+  return { kept, removed, withKept, withRemoved };
 }
 
 export const DENSE: TruncatedSpace<DenseMatrix> = {
@@ -68,6 +87,12 @@ export const FACTORED: TruncatedSpace<LowRankBlocks> = {
       terms.map(([weight, x]) => x.scaled(weight)),
     ),
   truncate: (work, x, rule) => x.truncate(work, { relative: work.roundoff, ...rule }),
+  prepare(memory, xs) {
+    using scratch = memory.scope();
+    const truncator = (xs.length > 1 ? LowRankBlocks.sum(scratch, xs) : xs[0]).prepare(memory);
+    return (work, weights, rule) =>
+      truncator(work, rule, blockDiagonal(...xs.map(({ core }, j) => scaled(weights[j], core))));
+  },
   inner: async (work, xs, y) => (await coresIn(work, xs, y)).map((core) => dot(core, y.core)),
   norm: (work, x) => x.norm(work),
 };

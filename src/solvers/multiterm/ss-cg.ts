@@ -2,11 +2,12 @@
  * The subspace conjugate gradient method (Palitta, Iannacito and Simoncini, 2025). A direction is a pair of bases U, V,
  * and α and β are matrices: α minimizes the energy over all U·α·Vᵀ, and β makes the next direction L-orthogonal to them.
  */
-import { scaled } from "../../dense/blocks.js";
+import { blockDiagonal, scaled } from "../../dense/blocks.js";
 import { frobeniusNorm } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
 import type { Workspace } from "../../device/workspace.js";
 import { LowRankBlocks, type TruncationRule } from "../../formats/lowrank/low-rank.js";
+import { DenseMatrix } from "../../matrix/dense.js";
 import { indefinite } from "../krylov/cg.js";
 import { solutionTolerance, type Step } from "../krylov/space.js";
 import { follow } from "./follow.js";
@@ -14,7 +15,7 @@ import { KroneckerOperator, type Bases, type KroneckerTerm } from "./kronecker.j
 import { openPreconditioner, type Preconditioner } from "./preconditioner.js";
 import type { Method, Problem } from "./problem.js";
 import { sketchedResidual } from "./sketch.js";
-import { applyTerms, definiteSolver, downloadTerms } from "./small-equation.js";
+import { applyTerms, definiteSolver, requestTerms } from "./small-equation.js";
 import { coresIn, inBases } from "./spaces.js";
 
 /** The truncation of each iterate, given the norm of the residual. */
@@ -54,6 +55,10 @@ function adaptiveTruncations(problem: Problem): Truncations {
   };
 }
 
+/**
+ * A pass waits three times: for the ranks of the direction, of X and of the residual, each of which is made from the
+ * one before. α and β change cores only, so the sums that they enter are factored first, and their equations come along.
+ */
 export async function* subspaceCg(
   work: Workspace,
   problem: Problem,
@@ -63,18 +68,26 @@ export async function* subspaceCg(
   using memory = work.scope();
   let [x, r, residual] = [problem.zero, problem.rhs, 1];
   let direction = await preconditioner.apply(memory, r);
+  using reflectors = work.scope();
+  let truncateDirection = direction.prepare(reflectors);
   for (;;) {
     using scratch = memory.move();
     const rules = truncations(residual);
-    const p = await direction.truncate(scratch, { relative: work.roundoff, ...rules.direction });
+    const p = await truncateDirection(scratch, rules.direction, direction.core);
+    reflectors.dispose();
     if (p.rank === 0) return;
     // One basis serves both sides only while everything is symmetric.
     const bases = { u: p.u, v: r.hermitian ? p.v : p.v.colRange(0) };
-    const solve = await definiteSolver(scratch, await projectedTerms(scratch, problem, bases, bases), problem.operands);
+    const blank = DenseMatrix.zeros(p.rank, p.rank);
+    const truncateSolution = LowRankBlocks.sum(scratch, [x, inBases(bases, blank)]).prepare(reflectors);
+    const terms = requestTerms(scratch, await projectedTerms(scratch, problem, bases, bases));
+    const [projectedResidual] = await coresIn(work, [r], bases);
+    const solve = definiteSolver(work, await terms(), problem.operands);
 
-    const step = inBases(bases, await solve((await coresIn(work, [r], bases))[0]));
+    const step = inBases(bases, await solve(projectedResidual));
     if (Number.isNaN(frobeniusNorm(step.core))) throw indefinite();
-    x = await LowRankBlocks.sum(scratch, [x, step]).truncate(memory, { relative: work.roundoff, ...rules.solution });
+    x = await truncateSolution(memory, rules.solution, blockDiagonal(x.core, step.core));
+    reflectors.dispose();
     r = await (problem.settings.randomized ? sketchedResidual(memory, problem, x) : problem.residual(memory, x));
     const narrow = await r.truncate(scratch, rules.residual);
     residual = frobeniusNorm(narrow.core);
@@ -85,9 +98,12 @@ export async function* subspaceCg(
     yield { x, residual, rank: x.rank, step, direction };
 
     const z = await preconditioner.apply(scratch, narrow);
-    const coupling = await downloadTerms(work, await projectedTerms(scratch, problem, bases, z));
-    const beta = await solve(scaled(-1, applyTerms(coupling, z.core)));
-    direction = LowRankBlocks.sum(memory, [z, inBases(z.hermitian ? bases : { ...bases, v: p.v.colRange(0) }, beta)]);
+    const coupling = requestTerms(scratch, await projectedTerms(scratch, problem, bases, z));
+    const old = z.hermitian ? bases : { ...bases, v: p.v.colRange(0) };
+    const both = LowRankBlocks.sum(memory, [z, inBases(old, blank)]);
+    truncateDirection = both.prepare(reflectors);
+    const beta = inBases(old, await solve(scaled(-1, applyTerms(await coupling(), z.core))));
+    direction = new LowRankBlocks(both.u, blockDiagonal(z.core, beta.core), both.v);
   }
 }
 

@@ -52,9 +52,9 @@ export async function projectResidual(
   span: Block,
   residual: Block,
 ): Promise<WeightedSpectrum> {
-  using basis = new KrylovBasis(work, pencil, commonField(pencil.field, span.field));
-  await basis.restart(span);
-  const [{ a, mass }, b] = [await basis.projected(), await basis.coordinates(residual)];
+  using basis = new KrylovBasis(work, pencil, commonField(pencil.field, span.field), { rhs: residual });
+  await basis.step({ restart: span, project: true });
+  const { a, mass, rhs: b } = await basis.projected();
   try {
     const { values, vectors } = eigenpairs(mass ? solve(mass, a) : a);
     const weights = normsOfColumns(adjoint(solve(vectors, mass ? solve(mass, b) : b)));

@@ -39,8 +39,8 @@ export async function estimateSpectrum(work: Workspace, pencil: DevicePencil): P
   using basis = await KrylovBasis.start(work, pencil, start);
   using factors = await factorIfRegular(pencil, [0]);
   for (let step = 0; step < ESTIMATE_STEPS; step++) {
-    await basis.multiply();
-    await (factors ? basis.solve(factors, 0) : basis.multiply());
+    if (!factors) await basis.multiply();
+    await basis.step({ solve: factors && [factors, 0], multiply: true, project: step === ESTIMATE_STEPS - 1 });
   }
   return { ...ritzValues(await basis.projected(), pencil.hermitian), singular: !factors };
 }

@@ -58,10 +58,12 @@ export class Poles extends Resource {
   /** One step; for the extended space, a solve and a product. Returns the number of new columns. */
   async grow(basis: KrylovBasis): Promise<number> {
     const shift = await this.nextShift(basis);
-    const columns = await basis.solve(await this.factorsAt(shift), 0);
+    const multiply = this.strategy === "extended";
+    const project = this.strategy === "adaptive" && (this.step + 1) % STEPS_PER_SHIFT === 0;
+    const columns = await basis.step({ solve: [await this.factorsAt(shift), 0], multiply, project });
     this.used.push({ shift, columns });
     this.step++;
-    return this.strategy === "extended" || columns === 0 ? columns + (await basis.multiply()) : columns;
+    return columns === 0 && !multiply ? await basis.multiply() : columns;
   }
 
   dispose(): void {

@@ -159,12 +159,15 @@ class Space {
   async project(): ReturnType<KrylovBasis["projected"]> {
     const { basis, frame } = this;
     const { pencil } = basis;
-    const [fresh] = await this.work.download([basis.vectors.colRange(frame.v.cols)]);
+    using scratch = this.work.scope();
+    const vectors = scratch.request([basis.vectors.colRange(frame.v.cols)]);
+    const projected = await basis.projected();
+    const [fresh] = await vectors();
     const v = sideBySide(frame.v, fresh);
     const mass = pencil.hasMass ? sideBySide(frame.mass, await pencil.timesMass(fresh)) : v;
     this.frame = { ...frame, v, mass, stiffness: sideBySide(frame.stiffness, await pencil.times(fresh)) };
     this.coordinates = multiply({ adjoint: v }, frame.data);
-    return await basis.projected();
+    return projected;
   }
 }
 

@@ -8,7 +8,7 @@ import { inverseOf, productOf } from "../../../formats/arithmetic.js";
 import { InputError, NumericalError } from "../../../matrix/errors.js";
 import { plusMass, ScaledPencil, type AsyncMap } from "../pencil.js";
 import type { EigenProblem, EigenSolution } from "../problem.js";
-import { emptySolution, pickColumns, rayleighRitz, solutionOf } from "../ritz.js";
+import { emptySolution, pickColumns, solutionOf } from "../ritz.js";
 import { InertiaCounter } from "../slicing/inertia.js";
 import {
   heldBy,
@@ -63,10 +63,10 @@ export async function byFoldedSpectrum(work: Workspace, problem: EigenProblem): 
     locks: false,
     first: range.first,
     precondition: preconditioner.solve,
-    async extract(scope, iterate) {
+    extract(scope, iterate) {
       // F cannot tell σ − d from σ + d, and A can. A guard vector that mixes the two has a Ritz value anywhere
       // between them, but gives itself away by its residual.
-      const { values, vectors, errors } = await rayleighRitz(scope, pencil, iterate);
+      const { values, vectors, errors } = iterate.ofPencil ?? iterate;
       const doubt = (j: number): number => errors[j] + (Math.abs(values[j] - sigma) > radius ? 1 : 0);
       const inside = [...values.keys()].sort((i, j) => doubt(i) - doubt(j)).slice(0, held);
       const chosen = inside

@@ -2,9 +2,9 @@
 import type { Block } from "../../../device/block.js";
 import type { Workspace } from "../../../device/workspace.js";
 import type { AsyncMap } from "../pencil.js";
-import { fullBasis, pickColumns, randomBlock, rayleighRitz, type RitzPairs } from "../ritz.js";
+import { fullBasis, pickColumns, randomBlock, type RitzPairs } from "../ritz.js";
 import type { InertiaCounter } from "../slicing/inertia.js";
-import type { Iterate, Step } from "./steps.js";
+import { iterateIn, type Iterate, type Step } from "./steps.js";
 
 /** Approximate eigenpairs of the pencil, ascending, with the worst of their backward errors. */
 export interface Candidates extends Pick<RitzPairs, "values" | "vectors"> {
@@ -25,7 +25,7 @@ export interface Search {
   readonly first: number;
   /** T⁻¹R. It may first improve T by what the iterate shows. */
   precondition(work: Workspace, residuals: Block, iterate: Iterate): Block | Promise<Block>;
-  extract(work: Workspace, iterate: Iterate): Candidates | Promise<Candidates>;
+  extract(work: Workspace, iterate: Iterate): Candidates;
 }
 
 /** Errors are aimed at this share of `tol`, in the Frobenius norm; but not below a few roundings each. */
@@ -56,7 +56,7 @@ export async function iterateUntilConfirmed(
   let doublings = 0;
   const widened = async (scope: Workspace, x: Block): Promise<Iterate> => {
     const cols = Math.min(order, wanted + search.guards * 2 ** doublings);
-    return await rayleighRitz(latest, pencil, await fullBasis(scope, pencil, x, { cols }), { apply });
+    return await iterateIn(latest, pencil, await fullBasis(scope, pencil, x, { cols }), apply);
   };
   let iterate = await widened(latest, randomBlock(latest, pencil, 0));
   // The backward error times cond(M) bounds that of the Ritz values.
@@ -69,7 +69,7 @@ export async function iterateUntilConfirmed(
 
   for (let wait = 0; ; wait--) {
     using spent = latest.move();
-    const candidates = await search.extract(spent, iterate);
+    const candidates = search.extract(spent, iterate);
     const { error } = candidates;
     await monitor.progress("iterated", { residual: error });
     history.push(Math.min(error, history.at(-1) ?? Infinity));

@@ -9,7 +9,7 @@ import { multiply } from "../../../dense/product.js";
 import { combine, multiple } from "../../../dense/vectors.js";
 import type { Block } from "../../../device/block.js";
 import { Resource } from "../../../device/disposal.js";
-import { frobeniusNorms } from "../../../device/linalg/norms.js";
+import { requestColumnNorms } from "../../../device/linalg/norms.js";
 import { joinGrids } from "../../../device/linalg/stack.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { coreValues, LowRankBlocks, timesHost } from "../../../formats/lowrank/low-rank.js";
@@ -193,17 +193,19 @@ class Adi extends Resource {
     const core = isDouble ? doubleCore(left, right, signs) : multiple(times(gammaOf(left, right), -1), signs);
     this.terms.push(new LowRankBlocks(blocks[0], core, blocks.at(1)));
     if ((this.freshColumns += core.rows) > Math.max(COLUMNS_BETWEEN_COMPRESSIONS, 8 * core.rows)) await this.compress();
-    if (sides.length > 1) await this.balance();
 
+    using scratch = memory.scope();
+    const lengths = sides.length > 1 ? requestColumnNorms(scratch, sides) : undefined;
     this.residual = await new LowRankBlocks(sides[0], signs, sides.at(1)).norm(memory);
+    if (lengths) this.balance(await lengths());
     this.steps += isDouble ? 2 : 1;
     task.monitor.iterations += isDouble ? 2 : 1;
     await task.monitor.progress("ADI step", { residual: this.residual });
   }
 
   /** Only the product of U and V shrinks: alone they could leave the range of f32. */
-  private async balance(): Promise<void> {
-    const [u, v] = await frobeniusNorms(this.memory, this.sides);
+  private balance(columnLengths: readonly Float64Array[]): void {
+    const [u, v] = columnLengths.map((lengths) => Math.hypot(...lengths));
     const factor = u > 0 && v > 0 ? powerOfTwoNear(Math.sqrt(v / u)) : 1;
     this.memory.add(
       this.sides.map((side, k) => ({ source: side, target: side, alpha: k === 0 ? factor : 1 / factor })),

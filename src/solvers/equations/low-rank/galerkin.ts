@@ -6,7 +6,7 @@ import { frobeniusNorm } from "../../../dense/vectors.js";
 import type { Block } from "../../../device/block.js";
 import { Resource } from "../../../device/disposal.js";
 import { frobeniusNorms } from "../../../device/linalg/norms.js";
-import type { Workspace } from "../../../device/workspace.js";
+import type { Later, Workspace } from "../../../device/workspace.js";
 import { LowRankBlocks } from "../../../formats/lowrank/low-rank.js";
 import type { DenseMatrix } from "../../../matrix/dense.js";
 import { SingularMatrixError } from "../../../matrix/errors.js";
@@ -42,10 +42,10 @@ class Space extends Resource {
   constructor(
     work: Workspace,
     readonly pencil: DevicePencil,
-    readonly rhs: Block,
+    rhs: Block,
   ) {
     super();
-    this.basis = new KrylovBasis(work, pencil, commonField(pencil.field, rhs.field));
+    this.basis = new KrylovBasis(work, pencil, commonField(pencil.field, rhs.field), { rhs });
   }
 
   get isWhole(): boolean {
@@ -71,21 +71,23 @@ class Space extends Resource {
   }
 }
 
-/** Extends the spaces by one step each, and returns the number of new columns. */
-type Step = (work: Workspace, task: Task, spaces: readonly Space[]) => Promise<number>;
+/**
+ * Begins a step in each space that can grow, so that one read-back serves them all, and with `project` their projected
+ * matrices too. Each result ends a step, and gives the number of new columns.
+ */
+type Step = (work: Workspace, task: Task, spaces: readonly Space[], project: boolean) => Promise<Later<number>[]>;
 
-const extendedStep: Step = async (_, task, spaces) => {
-  let added = 0;
+const extendedStep: Step = async (_, task, spaces, project) => {
+  const steps: Later<number>[] = [];
   for (const space of spaces.filter(({ isWhole }) => !isWhole)) {
     space.factors ??= await factorIfRegular(space.pencil, [0]);
     if (!space.factors) {
       if (isLyapunov(task)) throw illPosedAt(task, 0);
       throw new SingularMatrixError("extended-krylov needs the inverses of A and B, and one is singular: try adi");
     }
-    added += await space.basis.solve(space.factors, 0);
-    added += await space.basis.multiply();
+    steps.push(await space.basis.begin({ solve: [space.factors, 0], multiply: true, project }));
   }
-  return added;
+  return steps;
 };
 
 const rationalStep: Step = async (work, task, spaces) => {
@@ -98,7 +100,7 @@ const rationalStep: Step = async (work, task, spaces) => {
     requireNegative(task, estimate);
     space.outline = estimate.values;
   }
-  let added = 0;
+  const steps: Later<number>[] = [];
   for (const [k, { basis, pencil, used, isWhole }] of spaces.entries()) {
     if (isWhole) continue;
     const other = spaces.length - 1 - k;
@@ -108,12 +110,15 @@ const rationalStep: Step = async (work, task, spaces) => {
     const shift = nextKrylovShift(ritz[k], used, targets);
     // At an eigenvalue the pencil is singular; just beside it, it yields the eigenvector, and a check then tells.
     using factors = (await factorIfRegular(pencil, [shift])) ?? (await factorIfRegular(pencil, [times(shift, 1.01)]));
-    const columns = await (factors ? basis.solve(factors, 0) : basis.multiply());
+    const end = await basis.begin({ solve: factors && [factors, 0], multiply: !factors, project: true });
     const shifts = basis.field === "real" && fieldOf(shift) === "complex" ? [shift, conjugate(shift)] : [shift];
-    used.push(...shifts.map((each) => ({ shift: each, columns: columns / shifts.length })));
-    added += columns;
+    steps.push(async () => {
+      const columns = await end();
+      used.push(...shifts.map((each) => ({ shift: each, columns: columns / shifts.length })));
+      return columns;
+    });
   }
-  return added;
+  return steps;
 };
 
 export const extendedKrylov: Method = (work, task) => galerkin(work, task, extendedStep);
@@ -126,14 +131,15 @@ async function galerkin(work: Workspace, task: Task, extend: Step): Promise<Appr
   const spaces = right ? [left, right] : [left];
   for (const [k, space] of spaces.entries()) {
     using scratch = work.scope();
-    await space.basis.restart(await startingBlock(scratch, task, k));
+    await space.basis.step({ restart: await startingBlock(scratch, task, k), project: true });
   }
   using scratch = work.scope();
   const [probes] = scratch.upload([{ source: work.job.random.normalMatrix(task.right.order, PROBES) }]);
 
   const schedule = new CheckSchedule(target);
   for (let step = 1; ; step++) {
-    const added = await extend(work, task, spaces);
+    let added = 0;
+    for (const end of await extend(work, task, spaces, schedule.isDue(step))) added += await end();
     monitor.iterations++;
     const rank = Math.max(...spaces.map(({ basis }) => basis.dimension));
     const isLast = added === 0 || step >= maxIterations || rank >= LARGEST_DIMENSION;
@@ -175,7 +181,7 @@ async function solveIn(
   try {
     for (const space of spaces) {
       spectra.push(await space.standardForm());
-      factors.push(await space.basis.coordinates(space.rhs));
+      factors.push((await space.basis.projected()).rhs);
     }
   } catch (error) {
     if (error instanceof SingularMatrixError) return { spectra: [] };
