@@ -3,10 +3,9 @@ export type { ComputeOptions } from "./device/context.js";
 export { openDevice, type Device, type DeviceOptions } from "./device/device.js";
 export type { Stats } from "./device/job.js";
 export { surveyDevices, type DeviceSurvey } from "./device/survey.js";
-export type { SamplingOptions } from "./formats/construct/from-entries.js";
 export type { Factor, FactorOptions } from "./formats/factor.js";
 export type { LayoutBlock } from "./formats/format.js";
-export type { BuildOptions, KernelOptions } from "./formats/constructors.js";
+export type { BuildOptions, EntriesBuildOptions, KernelBuildOptions } from "./formats/constructors.js";
 export type { HierarchicalMatrix } from "./formats/hierarchical-matrix.js";
 export { Hodlr } from "./formats/hodlr/hodlr.js";
 export type { LuFactors, QrFactors } from "./formats/hodlr/triangular/factors.js";
@@ -83,16 +82,16 @@ export {
   type LowRankKronsumOptions,
   type LowRankKronsumResult,
 } from "./solvers/kronsum/kronsum.js";
-export { applyMatrixFunction, type AppliedFunctionResult } from "./solvers/functions/apply-function.js";
+export { applyMatrixFunction, type ApplyMatrixFunctionResult } from "./solvers/functions/apply-function.js";
 export {
   matrixFunction,
-  type DiagonalResult,
+  type MatrixFunctionDiagonalResult,
   type MatrixFunctionOptions,
   type MatrixFunctionResult,
-  type TraceResult,
+  type MatrixFunctionTraceResult,
 } from "./solvers/functions/matrix-function.js";
 export type { FunctionOptions, ScalarFunction } from "./solvers/functions/scalar.js";
-export { updateMatrixFunction, type FunctionUpdateResult } from "./solvers/functions/update-function.js";
+export { updateMatrixFunction, type UpdateMatrixFunctionResult } from "./solvers/functions/update-function.js";
 export type { Progress, Report } from "./solvers/monitor.js";
 export { multiterm, type MultitermOptions, type MultitermResult } from "./solvers/multiterm/multiterm.js";
 export type { TimeSteps } from "./solvers/multiterm/cur/evolution.js";
@@ -113,6 +112,10 @@ export {
 export { frequencyResponse } from "./solvers/reduction/frequency-response.js";
 export { solve, type SolveOptions, type SolveResult } from "./solvers/solve.js";
 export { evolve, type EvolveOptions, type EvolveResult } from "./solvers/spacetime/evolve.js";
-export { spectralProjector, type ProjectorOptions, type ProjectorResult } from "./solvers/spectral/projector.js";
-export { solveToeplitz, type ToeplitzOptions, type ToeplitzResult } from "./solvers/toeplitz.js";
+export {
+  spectralProjector,
+  type SpectralProjectorOptions,
+  type SpectralProjectorResult,
+} from "./solvers/spectral/projector.js";
+export { solveToeplitz, type SolveToeplitzOptions, type SolveToeplitzResult } from "./solvers/toeplitz.js";
 export { ClusterTree, type NestedSizes } from "./tree/cluster-tree.js";

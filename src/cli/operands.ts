@@ -102,7 +102,7 @@ export async function loadAnyOperand(word: string, size?: number): Promise<FileM
   if (problem && problem.rows * problem.cols > MOST_TABULATED) {
     const { rows, cols, entry, hermitian } = problem;
     return new Pending(rows, cols, false, (settings) =>
-      formatFor(settings).fromEntries<Hodlr | Hss>(rows, cols, entry, { ...settings, hermitian }),
+      formatFor(settings).fromEntries<Hodlr | Hss>(rows, cols, entry, { ...settings, isHermitian: hermitian }),
     );
   }
   if (word.startsWith(GALLERY) || word === "I") return await loadOperand(word, size);

@@ -27,10 +27,12 @@ import { store, type Formatted, type Stored } from "./stored.js";
 
 export interface BuildOptions extends ComputeOptions, TreeOptions {}
 
-export interface KernelOptions extends ComputeOptions, Pick<TreeOptions, "leafSize"> {
+export interface KernelBuildOptions extends ComputeOptions, Pick<TreeOptions, "leafSize"> {
   /** Added to the diagonal. Default 0. */
   readonly nugget?: number;
 }
+
+export interface EntriesBuildOptions extends BuildOptions, SamplingOptions {}
 
 /** The class `Hodlr` or the class `Hss`. */
 export interface Kind<Matrix> {
@@ -57,7 +59,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
     this: Kind<Matrix>,
     points: MatrixInput,
     kernel: Kernel,
-    options: KernelOptions = {},
+    options: KernelBuildOptions = {},
   ): Promise<Matrix> {
     requireOptions(options);
     const { nugget = 0, leafSize } = options;
@@ -142,7 +144,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
     rows: number,
     cols: number,
     entry: (row: number, col: number) => Scalar,
-    options: BuildOptions & SamplingOptions = {},
+    options: EntriesBuildOptions = {},
   ): Promise<Matrix> {
     requireShape(rows, cols);
     const tree = BlockTree.forMatrix({ rows, cols }, options);

@@ -19,8 +19,8 @@ export class SymmetricFactor extends Resource {
   private constructor(
     private readonly root: SquareRoot,
     private readonly matrix: Stored,
-    /** log det A, which is twice log |det W|. */
-    readonly logDet: number,
+    /** log |det A|, as for a `Factor`. That of W is half of it. */
+    readonly logAbsDet: number,
   ) {
     super();
   }
@@ -39,8 +39,8 @@ export class SymmetricFactor extends Resource {
         shifts: [0],
       });
       if (!(factorization instanceof SquareRoot)) throw new TypeError("the Cholesky method must give a square root");
-      const logDet = logAbs + tree.rows * Math.log(a.scale);
-      return new SymmetricFactor(factorization, { ...a, lease: Lease.of(memory) }, logDet);
+      const logAbsDet = logAbs + tree.rows * Math.log(a.scale);
+      return new SymmetricFactor(factorization, { ...a, lease: Lease.of(memory) }, logAbsDet);
     });
   }
 

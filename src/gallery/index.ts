@@ -1,7 +1,7 @@
 export { cauchy, logDistance, randomHodlr } from "./dense.js";
 export { diffusion } from "./diffusion.js";
 export { advectionDiffusion, fractionalDiffusion, heat, wave, type EvolutionProblem } from "./evolution.js";
-export { anisotropicDiffusion, newtonPotential, type KronsumEquation } from "./kronsum.js";
+export { anisotropicDiffusion, newtonPotential, type KronsumProblem } from "./kronsum.js";
 export { anderson, grunwaldLetnikov, markovField } from "./functions.js";
 export { laplacian } from "./laplacian.js";
 export { mirror, mirrorLoad } from "./mirror.js";
@@ -10,7 +10,7 @@ export {
   convectionDiffusion,
   reactionDiffusion,
   stochasticGalerkin,
-  type MultitermEquation,
+  type MultitermProblem,
 } from "./multiterm.js";
 export { cookies, stochasticDiffusion, type ParametricProblem } from "./parametric.js";
 export { bandedWithSpectrum, gappedBanded } from "./spectrum.js";

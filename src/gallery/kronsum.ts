@@ -10,7 +10,7 @@ import type { SparseMatrix } from "../matrix/sparse.js";
 import { requireSparseSize } from "./size.js";
 
 /** The arguments of `kronsum(coefficients, rhs, { terms, format })`. */
-export interface KronsumEquation {
+export interface KronsumProblem {
   /** −∂²/∂x² for each mode, by central differences. */
   readonly coefficients: SparseMatrix[];
   /** Further Kronecker products, each with a matrix for every mode; null is the identity. */
@@ -34,7 +34,7 @@ const MOST_DIMENSIONS = 1000;
 const banded = (n: number, diagonals: Record<number, number | number[]>): SparseMatrix =>
   BandedMatrix.fromDiagonals(n, diagonals).toSparse();
 
-function laplace({ n, dimensions = 3, seed = 0 }: GridOptions): Omit<KronsumEquation, "terms"> & { h: number } {
+function laplace({ n, dimensions = 3, seed = 0 }: GridOptions): Omit<KronsumProblem, "terms"> & { h: number } {
   requireInteger("n", n, 1);
   requireInteger("dimensions", dimensions, 1, MOST_DIMENSIONS);
   requireSparseSize(n, (3 + dimensions) * n);
@@ -49,7 +49,7 @@ function laplace({ n, dimensions = 3, seed = 0 }: GridOptions): Omit<KronsumEqua
  * −div(D∇u) = f with D = tridiag(α, 1, α): a term −2α·∂²/∂xₜ∂xₜ₊₁ for each pair of neighbouring modes. Positive
  * definite for |α| ≤ 1/2. The default α is 1/4.
  */
-export function anisotropicDiffusion(options: GridOptions & { readonly alpha?: number }): KronsumEquation {
+export function anisotropicDiffusion(options: GridOptions & { readonly alpha?: number }): KronsumProblem {
   const { n, alpha = 0.25 } = options;
   const { h, coefficients, rhs } = laplace(options);
   requireFiniteNumber("alpha", alpha);
@@ -65,7 +65,7 @@ export function anisotropicDiffusion(options: GridOptions & { readonly alpha?: n
  * −Δu + u/‖x‖ = f, with the potential as a sum of `exponentials` Gaussians, by default 10. That sum is finite at the
  * origin, which is a grid point if n is odd.
  */
-export function newtonPotential(options: GridOptions & { readonly exponentials?: number }): KronsumEquation {
+export function newtonPotential(options: GridOptions & { readonly exponentials?: number }): KronsumProblem {
   const { n, exponentials = 10 } = options;
   const { h, coefficients, rhs } = laplace(options);
   requireInteger("exponentials", exponentials, 1, 1000);

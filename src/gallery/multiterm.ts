@@ -8,7 +8,7 @@ import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
 import { requireSparseSize } from "./size.js";
 
-export interface MultitermEquation {
+export interface MultitermProblem {
   readonly left: SparseMatrix[];
   readonly right: SparseMatrix[];
   readonly rhs: { readonly u: DenseMatrix; readonly v: DenseMatrix };
@@ -42,7 +42,7 @@ const ones = (n: number): DenseMatrix => DenseMatrix.fromFunction(n, 1, () => 1)
  * AX + XA + MXM = 11ᵀ, positive definite: diffusion with the coefficient exp(−x)/10 in each direction, and the reaction
  * sin(πx)·sin(πy), on n × n points (Palitta, Iannacito and Simoncini, 2025, Example 9.1).
  */
-export function reactionDiffusion({ n }: { readonly n: number }): MultitermEquation {
+export function reactionDiffusion({ n }: { readonly n: number }): MultitermProblem {
   requireInteger("n", n, 1);
   const flux = (i: number): number => 0.1 * n * n * Math.exp(-(i - 0.5) / (n + 1));
   const a = tridiagonal(n, (i) => [-flux(i), flux(i) + flux(i + 1), -flux(i + 1)]);
@@ -56,7 +56,7 @@ export function reactionDiffusion({ n }: { readonly n: number }): MultitermEquat
  * points (Palitta and Kürschner, 2021, Example 7.1). The first two terms hold the diffusion and the wind with y and
  * −2(2x + 1) replaced by their means, and the last two the rest of the wind. The default viscosity is 0.5.
  */
-export function convectionDiffusion(options: { readonly n: number; readonly viscosity?: number }): MultitermEquation {
+export function convectionDiffusion(options: { readonly n: number; readonly viscosity?: number }): MultitermProblem {
   const { n, viscosity = 0.5 } = options;
   requireInteger("n", n, 1);
   requireFiniteNumber("viscosity", viscosity);
@@ -84,7 +84,7 @@ export function bilinearControl(options: {
   readonly n: number;
   readonly gamma?: number;
   readonly seed?: number;
-}): MultitermEquation {
+}): MultitermProblem {
   const { n, gamma = 1 / 6, seed = 0 } = options;
   requireInteger("n", n, 1);
   requireFiniteNumber("gamma", gamma);
@@ -102,25 +102,25 @@ export function bilinearControl(options: {
 const MOST_POLYNOMIALS = 1e6;
 
 /**
- * −(a·u′)′ = 1 on n points of (0, 1), where a = 1 + Σ ξₖ·cos(kπx)/(2k²) has `variables` independent ξₖ, uniform on
+ * −(a·u′)′ = 1 on n points of (0, 1), where a = 1 + Σ ξₖ·cos(kπx)/(2k²) has `parameters` independent ξₖ, uniform on
  * (−1, 1). Column j of X belongs to the j-th orthonormal Legendre polynomial of total degree up to `degree`, so the first
- * is the mean. Positive definite, and best preconditioned by its first term. The defaults are 4 variables and degree 3.
+ * is the mean. Positive definite, and best preconditioned by its first term. The defaults are 4 parameters and degree 3.
  */
 export function stochasticGalerkin(options: {
   readonly n: number;
-  readonly variables?: number;
+  readonly parameters?: number;
   readonly degree?: number;
-}): MultitermEquation {
-  const { n, variables = 4, degree = 3 } = options;
+}): MultitermProblem {
+  const { n, parameters = 4, degree = 3 } = options;
   requireInteger("n", n, 1);
-  requireInteger("variables", variables, 1, 100);
+  requireInteger("parameters", parameters, 1, 100);
   requireInteger("degree", degree, 0, 1000);
-  requireSparseSize(n, 3 * (variables + 1) * n);
+  requireSparseSize(n, 3 * (parameters + 1) * n);
   let polynomials = 1;
-  for (let k = 1; k <= variables; k++) polynomials *= (degree + k) / k;
-  if (polynomials > MOST_POLYNOMIALS) throw new InputError("variables and degree give over a million polynomials");
+  for (let k = 1; k <= parameters; k++) polynomials *= (degree + k) / k;
+  if (polynomials > MOST_POLYNOMIALS) throw new InputError("parameters and degree give over a million polynomials");
   let indices: number[][] = [[]];
-  for (let k = 0; k < variables; k++) {
+  for (let k = 0; k < parameters; k++) {
     indices = indices.flatMap((index) =>
       Array.from({ length: index.reduce((room, d) => room - d, degree + 1) }, (_, d) => [...index, d]),
     );
@@ -145,7 +145,7 @@ export function stochasticGalerkin(options: {
     const flux = (i: number): number => (n + 1) ** 2 * a((i - 0.5) / (n + 1));
     return tridiagonal(n, (i) => [-flux(i), flux(i) + flux(i + 1), -flux(i + 1)]);
   };
-  const modes = Array.from({ length: variables }, (_, k) => k + 1);
+  const modes = Array.from({ length: parameters }, (_, k) => k + 1);
   return {
     left: [stiffness(() => 1), ...modes.map((k) => stiffness((x) => Math.cos(k * Math.PI * x) / (2 * k * k)))],
     right: [SparseMatrix.identity(indices.length), ...modes.map((k) => moments(k - 1))],

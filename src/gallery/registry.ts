@@ -4,7 +4,7 @@ import type { HostMatrix } from "../matrix/input.js";
 import { cauchy, logDistance, logDistanceEntries, randomHodlr, type Entries } from "./dense.js";
 import { diffusion } from "./diffusion.js";
 import { advectionDiffusion, fractionalDiffusion, heat, wave, type EvolutionProblem } from "./evolution.js";
-import { anisotropicDiffusion, newtonPotential, type KronsumEquation } from "./kronsum.js";
+import { anisotropicDiffusion, newtonPotential, type KronsumProblem } from "./kronsum.js";
 import { anderson, grunwaldLetnikov, grunwaldLetnikovEntries, markovField } from "./functions.js";
 import { laplacian } from "./laplacian.js";
 import { mirror, mirrorLoad } from "./mirror.js";
@@ -13,7 +13,7 @@ import {
   convectionDiffusion,
   reactionDiffusion,
   stochasticGalerkin,
-  type MultitermEquation,
+  type MultitermProblem,
 } from "./multiterm.js";
 import { cookies, stochasticDiffusion, type ParametricProblem } from "./parametric.js";
 import { gappedBanded } from "./spectrum.js";
@@ -80,14 +80,14 @@ const PROBLEMS = new Map<string, Problem>([
   ["wilkinson", problem(wilkinson, ["n"], ["copies", "glue"], "tridiagonal, close eigenvalues")],
 ]);
 
-const EQUATIONS = new Map<string, Problem<MultitermEquation>>([
+const EQUATIONS = new Map<string, Problem<MultitermProblem>>([
   ["bilinear-control", problem(bilinearControl, ["n"], ["gamma", "seed"], "Lyapunov plus two terms")],
   ["convection-diffusion", problem(convectionDiffusion, ["n"], ["viscosity"], "four terms, not symmetric")],
   ["reaction-diffusion", problem(reactionDiffusion, ["n"], [], "three terms, positive definite")],
-  ["stochastic-galerkin", problem(stochasticGalerkin, ["n"], ["variables", "degree"], "a term per random variable")],
+  ["stochastic-galerkin", problem(stochasticGalerkin, ["n"], ["parameters", "degree"], "a term per random variable")],
 ]);
 
-const KRONECKER_SUMS = new Map<string, Problem<KronsumEquation>>([
+const KRONECKER_SUMS = new Map<string, Problem<KronsumProblem>>([
   ["anisotropic-diffusion", problem(anisotropicDiffusion, ["n"], ["dimensions", "alpha", "seed"], "mixed derivatives")],
   ["newton-potential", problem(newtonPotential, ["n"], ["dimensions", "exponentials", "seed"], "Laplace plus 1/|x|")],
 ]);
@@ -118,12 +118,12 @@ export function galleryEvolution(spec: string): EvolutionProblem | undefined {
 }
 
 /** A multiterm equation, named in the same way. */
-export function galleryEquation(spec: string): MultitermEquation {
+export function galleryEquation(spec: string): MultitermProblem {
   return fromSpec(EQUATIONS, spec, ({ build }, options) => build(options));
 }
 
 /** A Kronecker sum with further terms, named in the same way. */
-export function galleryKronsum(spec: string): KronsumEquation {
+export function galleryKronsum(spec: string): KronsumProblem {
   return fromSpec(KRONECKER_SUMS, spec, ({ build }, options) => build(options));
 }
 

@@ -4,6 +4,6 @@ export { encodeArrays, type FileFormat } from "./encode.js";
 export { load, save } from "./saved.js";
 export type { NamedArrays } from "./matrices.js";
 export { readMatrix, readTensor, type ReadOptions } from "./read.js";
-export type { MatrixSource } from "./source.js";
+export type { FileSource } from "./source.js";
 export { readStateSpace } from "./state-space.js";
 export { writeArrays } from "./write.js";

@@ -13,7 +13,7 @@ import { matrixFromArray, npzMatrices, tensorFromArray } from "./numpy/matrices.
 import { decodeNpy, isNpy } from "./numpy/npy.js";
 import { isZip } from "./numpy/zip.js";
 import { savedMatrixIn } from "./saved.js";
-import { loadBytes, sourceName, type MatrixSource } from "./source.js";
+import { loadBytes, sourceName, type FileSource } from "./source.js";
 import { isStCollection, readStCollection } from "./st-collection.js";
 import { utf8Text } from "./text/encoding.js";
 
@@ -31,7 +31,7 @@ type Contents = FileArray | Map<string, () => Promise<FileArray>>;
  *
  * @example const A = await readMatrix("model.npz", { name: "A" });
  */
-export async function readMatrix(source: MatrixSource, options: ReadOptions = {}): Promise<FileMatrix> {
+export async function readMatrix(source: FileSource, options: ReadOptions = {}): Promise<FileMatrix> {
   return withEntries(source, await readAnyMatrix(source, options));
 }
 
@@ -41,11 +41,11 @@ export async function readMatrix(source: MatrixSource, options: ReadOptions = {}
  *
  * @example const B = await readTensor("load.npy");
  */
-export async function readTensor(source: MatrixSource, options: ReadOptions = {}): Promise<DenseTensor> {
+export async function readTensor(source: FileSource, options: ReadOptions = {}): Promise<DenseTensor> {
   return tensorForm(withEntries(source, await readArray(source, options, "tensor")));
 }
 
-function withEntries<Entries extends FileArray>(source: MatrixSource, contents: Entries | Generators): Entries {
+function withEntries<Entries extends FileArray>(source: FileSource, contents: Entries | Generators): Entries {
   if (!("tree" in contents)) return contents;
   throw new InputError(
     `${sourceName(source)}: it holds a saved ${contents.format.toUpperCase()} matrix, which load opens; ` +
@@ -54,13 +54,13 @@ function withEntries<Entries extends FileArray>(source: MatrixSource, contents: 
 }
 
 /** @internal As `readMatrix`, but a saved hierarchical matrix is read too. */
-export async function readAnyMatrix(source: MatrixSource, options: ReadOptions): Promise<FileMatrix | Generators> {
+export async function readAnyMatrix(source: FileSource, options: ReadOptions): Promise<FileMatrix | Generators> {
   const contents = await readArray(source, options, "matrix");
   return contents instanceof DenseTensor ? denseOrSparse(contents) : contents;
 }
 
 /** @internal As `readMatrix`, but an array of more than two modes is read too. */
-export async function readAnyArray(source: MatrixSource, options: ReadOptions): Promise<FileArray> {
+export async function readAnyArray(source: FileSource, options: ReadOptions): Promise<FileArray> {
   const array = withEntries(source, await readArray(source, options, "tensor"));
   return array instanceof DenseTensor && array.shape.length <= 2 ? denseOrSparse(array) : array;
 }
@@ -71,7 +71,7 @@ export function holdsArrays(bytes: Bytes, fileName: string): boolean {
 }
 
 async function readArray(
-  source: MatrixSource,
+  source: FileSource,
   { name, ...options }: ReadOptions,
   wanted: Wanted,
 ): Promise<FileArray | Generators> {

@@ -20,7 +20,7 @@ import { arraysOfGenerators, readGenerators } from "./hierarchical-layout.js";
 import { located } from "./messages.js";
 import { encodeNpz } from "./numpy/npz.js";
 import { SavedArchive } from "./saved-archive.js";
-import { loadBytes, sourceName, type MatrixSource } from "./source.js";
+import { loadBytes, sourceName, type FileSource } from "./source.js";
 import { arraysOfTensor, readSavedTensor } from "./tensor-layout.js";
 
 /**
@@ -60,7 +60,7 @@ export async function save(
  * @example using K = await load("covariance.npz", { device });
  */
 export async function load(
-  source: MatrixSource,
+  source: FileSource,
   options: Pick<BuildOptions, "device" | "tol" | "signal"> = {},
 ): Promise<Hodlr | Hss | Tucker | TensorTrain | HierarchicalTucker> {
   try {

@@ -5,16 +5,16 @@ import { gunzip, isGzip } from "./inflate.js";
 import { requireBytesWithinLimit } from "./limits.js";
 
 /** A path or `file:` URL (in Node), or the contents of a file. */
-export type MatrixSource = string | URL | Uint8Array | ArrayBuffer | Blob;
+export type FileSource = string | URL | Uint8Array | ArrayBuffer | Blob;
 
 /** What messages call the source. */
-export function sourceName(source: MatrixSource): string {
+export function sourceName(source: FileSource): string {
   if (typeof source === "string" || source instanceof URL) return String(source);
   return source instanceof Blob && "name" in source ? String(source.name) : "the data";
 }
 
 /** The contents, decompressed if they are gzipped. */
-export async function loadBytes(source: MatrixSource): Promise<Bytes> {
+export async function loadBytes(source: FileSource): Promise<Bytes> {
   const raw = await rawBytes(source);
   requireBytesWithinLimit(raw.length);
   // A Node Buffer becomes a plain array, and shared memory, which decoders refuse, is copied.

@@ -1,7 +1,7 @@
 import { InputError } from "../matrix/errors.js";
 import type { FileMatrix } from "./matrices.js";
 import { readMatrix } from "./read.js";
-import type { MatrixSource } from "./source.js";
+import type { FileSource } from "./source.js";
 
 /**
  * The model Eẋ = Ax + Bu, y = Cx from the arrays of those names in a `.mat` or `.npz` file. E may be missing.
@@ -9,7 +9,7 @@ import type { MatrixSource } from "./source.js";
  * @example const reduced = await balancedTruncation(await readStateSpace("iss.mat"), { order: 20 });
  */
 export async function readStateSpace(
-  source: MatrixSource,
+  source: FileSource,
 ): Promise<{ A: FileMatrix; B: FileMatrix; C: FileMatrix; E?: FileMatrix }> {
   const read = (name: string): Promise<FileMatrix> => readMatrix(source, { name });
   const [A, B, C] = [await read("A"), await read("B"), await read("C")];

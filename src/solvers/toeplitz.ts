@@ -20,9 +20,9 @@ import { CauchyLikeForm } from "./toeplitz-cauchy.js";
 
 const METHODS = ["auto", "hss", "dense"] as const;
 
-export interface ToeplitzOptions extends SolverOptions<(typeof METHODS)[number]>, Pick<TreeOptions, "leafSize"> {}
+export interface SolveToeplitzOptions extends SolverOptions<(typeof METHODS)[number]>, Pick<TreeOptions, "leafSize"> {}
 
-export interface ToeplitzResult extends Pick<SolveResult, "x" | "condition"> {
+export interface SolveToeplitzResult extends Pick<SolveResult, "x" | "condition"> {
   /** `residual` is the backward error ‖b − Tx‖ / (‖T‖₂‖x‖ + ‖b‖) of the worst column. */
   readonly report: Report;
 }
@@ -58,8 +58,8 @@ export async function solveToeplitz(
   column: MatrixInput,
   row: MatrixInput,
   b: MatrixInput,
-  options: ToeplitzOptions = {},
-): Promise<ToeplitzResult> {
+  options: SolveToeplitzOptions = {},
+): Promise<SolveToeplitzResult> {
   requireOptions(options);
   const { method = "auto", leafSize = DEFAULT_LEAF_SIZE } = options;
   requireOneOf("method", method, METHODS);
@@ -78,7 +78,7 @@ export async function solveToeplitz(
   }
   const form = new CauchyLikeForm(t, problem.norm);
   return await inRisingPrecision(context, async (work) => {
-    async function attempt(tol: number): Promise<ToeplitzResult> {
+    async function attempt(tol: number): Promise<SolveToeplitzResult> {
       using memory = work.scope();
       return await solveWith(work, await factorCauchyLike(memory, form, tol, leafSize, problem), problem);
     }
@@ -128,7 +128,7 @@ async function factorCauchyLike(
   };
 }
 
-async function solveWith(work: Workspace, inverse: Inverse, problem: Problem): Promise<ToeplitzResult> {
+async function solveWith(work: Workspace, inverse: Inverse, problem: Problem): Promise<SolveToeplitzResult> {
   const { t, b, norm, monitor } = problem;
   const { rank, condition } = inverse;
   // The dense factorization has been tested against T itself.

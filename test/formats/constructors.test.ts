@@ -131,7 +131,7 @@ describeOnCpu("structure", (on) => {
     const mirror = ref.scaled(ref.conjugate(x), -1);
     for (const [build, want] of [
       [() => Hss.fromEntries(n, n, (i, j) => a.get(i, j), options()), a],
-      [() => Hodlr.fromEntries(n, n, (i, j) => a.get(i, j), options({ hermitian: true })), a],
+      [() => Hodlr.fromEntries(n, n, (i, j) => a.get(i, j), options({ isHermitian: true })), a],
       [() => Hodlr.fromProducts(operatorOf(a), options()), a],
       [
         () => Hss.fromProducts({ rows: n, cols: n, field, isHermitian: true, apply: async (x) => apply(x) }, options()),
@@ -358,7 +358,7 @@ describeOnCpu("bad input", (on) => {
     [/entry \(0, 0\).* is Infinity/, (o) => Hodlr.fromEntries(90, 90, (i, j) => 1 / (i - j), o)],
     [/of type undefined/, (o) => Hodlr.fromEntries(2, 2, () => undefined, o)],
     [/samples must be/, (o) => Hodlr.fromEntries(2, 2, () => 1, { ...o, samples: 0 })],
-    [/hermitian is set, but entry/, (o) => Hodlr.fromEntries(90, 90, (i) => i, { ...o, hermitian: true })],
+    [/isHermitian is set, but entry/, (o) => Hodlr.fromEntries(90, 90, (i) => i, { ...o, isHermitian: true })],
     [/must have applyAdjoint/, (o) => Hodlr.fromProducts({ ...operator, applyAdjoint: undefined }, o)],
     [
       /not multiply by the conjugate transpose/,

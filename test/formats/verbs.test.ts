@@ -177,7 +177,7 @@ describeOnBoth("the verbs", (on) =>
         const w = await root.apply(ref.identity(tree.size));
         expect(ref.relativeError(ref.multiply(w, ref.adjoint(w)), dense)).toBeLessThan(1e-9);
         expect(ref.relativeError(await root.solve(w), ref.identity(tree.size))).toBeLessThan(1e-10);
-        expect(root.logDet).toBeCloseTo(ref.eliminate(dense, w).logAbsDet, 7);
+        expect(root.logAbsDet).toBeCloseTo(ref.eliminate(dense, w).logAbsDet, 7);
       }));
 
     test("submatrices and entries at unsorted and repeated indices", () =>

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect } from "vitest";
-import { readMatrix, type MatrixSource } from "../../src/io/index.js";
+import { readMatrix, type FileSource } from "../../src/io/index.js";
 import { InputError } from "../../src/matrix/errors.js";
 import type { Scalar } from "../../src/matrix/scalar.js";
 
@@ -9,7 +9,7 @@ export const utf8 = (text: string): Uint8Array<ArrayBuffer> => new TextEncoder()
 export const fixture = (name: string): Uint8Array<ArrayBuffer> =>
   new Uint8Array(readFileSync(new URL(`fixtures/${name}`, import.meta.url)));
 
-export async function readRows(source: MatrixSource, name?: string): Promise<Scalar[][]> {
+export async function readRows(source: FileSource, name?: string): Promise<Scalar[][]> {
   return (await readMatrix(source, { name })).toDense().toArray();
 }
 

@@ -203,16 +203,22 @@ describeOnCpu("evolve", (on) => {
     expect(Math.abs(report.rank - published)).toBeLessThanOrEqual(1);
   });
 
-  test.each(["equidistributed", "zolotarev", "two-discs", "adaptive"])("%s shifts need few columns", async (shifts) => {
-    const [a, initial] = [laplacian({ n: 400 }), ref.randomMatrix(400, 1)];
-    const options = { initial, dt: 1 / 500, steps: 500, method: "rational-krylov", tol: 1e-8 };
-    const [own, extended] = [await run(a, { ...options, shifts }), await run(a, { ...options, shifts: "extended" })];
-    expect(own.report.rank).toBeLessThan(0.7 * extended.report.rank);
-    const short = { ...options, steps: 8, shifts };
-    const updated = await run(a, { ...short, method: "paradiag-update" });
-    expect(updated.report.iterations).toBe(1);
-    expect(ref.relativeError(updated.at(8), own.at(8))).toBeLessThan(1e-6);
-  });
+  test.each(["equidistributed", "zolotarev", "two-discs", "adaptive"])(
+    "%s shifts need few columns",
+    async (shiftStrategy) => {
+      const [a, initial] = [laplacian({ n: 400 }), ref.randomMatrix(400, 1)];
+      const options = { initial, dt: 1 / 500, steps: 500, method: "rational-krylov", tol: 1e-8 };
+      const [own, extended] = [
+        await run(a, { ...options, shiftStrategy }),
+        await run(a, { ...options, shiftStrategy: "extended" }),
+      ];
+      expect(own.report.rank).toBeLessThan(0.7 * extended.report.rank);
+      const short = { ...options, steps: 8, shiftStrategy };
+      const updated = await run(a, { ...short, method: "paradiag-update" });
+      expect(updated.report.iterations).toBe(1);
+      expect(ref.relativeError(updated.at(8), own.at(8))).toBeLessThan(1e-6);
+    },
+  );
 
   test.each(METHODS)("%s conserves heat between insulated ends", async (method) => {
     const a = sparseOf(ref.tabulate(20, 20, false, (i, j) => (i === j ? (i % 19 ? 2 : 1) : -(Math.abs(i - j) === 1))));

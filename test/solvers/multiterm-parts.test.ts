@@ -36,7 +36,7 @@ const everywhere = (rule) => () => ({ solution: rule, residual: rule, direction:
 
 describeOnBoth("the Kronecker-structured product", (on) => {
   test.each(["sparse", "dense"])("of %s terms is one dispatch, on factored and dense X", async (kind) => {
-    const equation = stochasticGalerkin({ n: 13, variables: 4, degree: 2 });
+    const equation = stochasticGalerkin({ n: 13, parameters: 4, degree: 2 });
     if (kind === "dense") for (const side of ["left", "right"]) equation[side] = equation[side].map((a) => a.toDense());
     await withProblem(on, equation, 1e-10, async ({ work, problem: { operator }, dense, apply }) => {
       const factors = { u: ref.randomMatrix(13, 3), core: ref.identity(3), v: ref.randomMatrix(15, 3) };
@@ -54,7 +54,7 @@ describeOnBoth("the Kronecker-structured product", (on) => {
 describeOnCpu("the parts of the multiterm methods", (on) => {
   test.each([
     ["symmetric", reactionDiffusion({ n: 40 })],
-    ["rectangular", stochasticGalerkin({ n: 30, variables: 3 })],
+    ["rectangular", stochasticGalerkin({ n: 30, parameters: 3 })],
   ])("SS-CG keeps UᵀRV = 0 and UᵀL(P)V = 0 on a %s problem", (_, equation) =>
     withProblem(on, equation, 1e-10, async ({ work, problem, dense, apply }) => {
       using preconditioner = await openPreconditioner(work, problem, { definite: true });
@@ -144,7 +144,7 @@ test("the gallery's convection–diffusion equation is the paper's, with its ter
 });
 
 test("the gallery's stochastic Galerkin equation has the moments of a uniform variable", () => {
-  const g = stochasticGalerkin({ n: 2, variables: 2, degree: 3 }).right[2].toDense();
+  const g = stochasticGalerkin({ n: 2, parameters: 2, degree: 3 }).right[2].toDense();
   expect(g.rows).toBe(10);
   expect(ref.multiply(g, g).real[0]).toBeCloseTo(1 / 3, 14);
   expect(ref.multiply(g, g, g, g, g, g).real[0]).toBeCloseTo(1 / 7, 14);

@@ -90,7 +90,7 @@ describeOnCpu("multiterm", (on) => {
 
   test.each([
     ["ss-cg", reactionDiffusion({ n: 60 })],
-    ["ss-cg", stochasticGalerkin({ n: 40, variables: 3 })],
+    ["ss-cg", stochasticGalerkin({ n: 40, parameters: 3 })],
     ["gmres", convectionDiffusion({ n: 40 })],
     ["dense", convectionDiffusion({ n: 7 })],
   ])("auto picks %s, and stops at rounding level", async (method, equation) => {
@@ -112,7 +112,7 @@ describeOnCpu("multiterm", (on) => {
     const mixed = { ...equation, left: [compressed, identity(30), operator], right: [identity(30), compressed, m] };
     expectSolved(equation, await solve(mixed));
 
-    const galerkin = stochasticGalerkin({ n: 30, variables: 2 });
+    const galerkin = stochasticGalerkin({ n: 30, parameters: 2 });
     const preconditioner = ({ u, v }) => ({
       u: ref.eliminate(galerkin.left[0].toDense(), u).x,
       v: ref.scaled(v, 1e-30),

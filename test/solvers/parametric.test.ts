@@ -269,7 +269,7 @@ describeOnCpu("parametric problems", (on) => {
         ),
       /A1 must be symmetric/,
     ],
-    [() => parametricLyapunov([[[1]], [[1]]], [1], [[1]], { preconditioner: "sign", shifts: 2 }), /shifts/],
+    [() => parametricLyapunov([[[1]], [[1]]], [1], [[1]], { preconditioner: "sign", shiftCount: 2 }), /shiftCount/],
   ])("bad input %#", async (call, message) => {
     const error = await call().catch((thrown) => thrown);
     expect(error).toBeInstanceOf(InputError);
@@ -283,7 +283,7 @@ describeOnCpu("parametric problems", (on) => {
     };
     await checkLyapunov(scaledProblem(base, 1e60, 1e60, 1e-30), {
       device: on.device,
-      shifts: 1,
+      shiftCount: 1,
       format: "tucker",
       tol: 1e-6,
     });

@@ -50,7 +50,7 @@ describeOnCpu("calls from plain JavaScript", (on) => {
       [() => factorSparse(band, { device, shifts: 0 }), /shifts.*array/],
       [() => a.scale(), /factor must be a finite number/],
       [() => eigh(a, { vectors: "false" }), /vectors must be true or false/],
-      [() => Hodlr.fromEntries(2, 2, () => 1, { device, hermitian: "false" }), /hermitian must be true or false/],
+      [() => Hodlr.fromEntries(2, 2, () => 1, { device, isHermitian: "false" }), /isHermitian must be true or false/],
       [() => solve(a, b, { signal: new AbortController() }), /AbortSignal/],
       [() => solve(a, b, { onProgress: true }), /onProgress must be a function/],
     ]) {

@@ -56,19 +56,21 @@ export function addEvolve(program: Command): void {
     ])
     .option("--alpha <alpha>", "ParaDiag's wrap-around (default: from tol and the precision)", parseNumber)
     .option("--window <steps>", "the most steps that ParaDiag solves at once", step)
-    .addOption(new Option("--shifts <name>", "for paradiag-update and rational-krylov").choices(SHIFT_STRATEGIES))
+    .addOption(
+      new Option("--shift-strategy <name>", "for paradiag-update and rational-krylov").choices(SHIFT_STRATEGIES),
+    )
     .action((word: string, options: Options) =>
       execute(
         options,
         () => load(word, options),
         async ({ a, mass, ...data }, settings) => {
-          const { steps, alpha, window, shifts, out, plot } = options;
+          const { steps, alpha, window, shiftStrategy, out, plot } = options;
           // Without --at, --out takes every step; otherwise only what is written, drawn or printed is stored.
           const written = out === undefined ? [] : options.at;
           const drawn = plot === undefined ? [] : (options.at ?? spread(NORMS_DRAWN, steps).map((k) => k + 1));
           const last = options.at?.at(-1) ?? steps;
           const { at, report } = await evolve(await forSolver(a, settings), {
-            ...{ ...settings, ...data, steps, alpha, window, shifts },
+            ...{ ...settings, ...data, steps, alpha, window, shiftStrategy },
             mass: mass && (await forSolver(mass, settings)),
             at: written && [...written, ...drawn, last],
           });

@@ -38,7 +38,7 @@ interface Options extends CommonOptions<Method> {
   readonly preconditioner?: string;
   readonly center?: number[];
   readonly format?: "tucker" | "ht";
-  readonly shifts?: number;
+  readonly shiftCount?: number;
   readonly maxRank?: number;
   readonly maxIterations?: number;
 }
@@ -73,7 +73,7 @@ export function addParametric(program: Command): void {
       (text, earlier: number[] | undefined) => [...(earlier ?? []), parseNumber(text)],
     )
     .addOption(new Option("--format <name>", "for --lyapunov").choices(["tucker", "ht"]))
-    .option("--shifts <count>", "of the preconditioner adi", wholeNumberFrom(1))
+    .option("--shift-count <count>", "of the preconditioner adi", wholeNumberFrom(1))
     .option("--max-rank <r>", "a cap on the ranks of the solution", wholeNumberFrom(1))
     .option("--max-iterations <n>", "the most steps", wholeNumberFrom(1))
     .addHelpText(
@@ -90,7 +90,11 @@ export function addParametric(program: Command): void {
 }
 
 async function load(words: readonly string[], options: Options): Promise<Problem> {
-  const misplaced = (["mass", "format", "shifts"] as const).find((name) => options[name] !== undefined);
+  const misplaced = Object.entries({
+    mass: options.mass,
+    format: options.format,
+    "shift-count": options.shiftCount,
+  }).find(([, value]) => value !== undefined)?.[0];
   if (misplaced && !options.lyapunov) throw new InputError(`--${misplaced} needs --lyapunov`);
   const builtIn =
     words.length === 1 && words[0].startsWith(GALLERY) ? galleryParametric(words[0].slice(GALLERY.length)) : undefined;
@@ -147,8 +151,8 @@ async function solveLinear(problem: Problem, options: Options, settings: Setting
 
 async function solveLyapunov(problem: Problem, options: Options, settings: Settings<Method>): Promise<Outcome> {
   const { coefficients, rhs, samples, mass, points } = problem;
-  const { preconditioner, center, format, shifts, maxRank, maxIterations } = options;
-  const own = { ...settings, mass, preconditioner, center, format, shifts, maxRank, maxIterations };
+  const { preconditioner, center, format, shiftCount, maxRank, maxIterations } = options;
+  const own = { ...settings, mass, preconditioner, center, format, shiftCount, maxRank, maxIterations };
   const { x: solution, report } = await parametricLyapunov(
     coefficients,
     rhs,

@@ -15,7 +15,7 @@ export interface SamplingOptions {
    * `true` promises a real symmetric or complex Hermitian matrix, and halves the calls of the entry function.
    * By default the matrix is stored as one if every entry that is looked at agrees with its mirror image.
    */
-  readonly hermitian?: boolean;
+  readonly isHermitian?: boolean;
   /**
    * How many random entries in each row and column of each block check its approximation. `Infinity` checks every
    * entry, still without an array of them. Default: `Infinity` up to 2²⁰ entries in all; beyond that 4, and
@@ -40,12 +40,12 @@ export async function compressEntries(
   tol: number,
   options: SamplingOptions,
 ): Promise<Formatted> {
-  requireFlag("hermitian", options.hermitian);
+  requireFlag("isHermitian", options.isHermitian);
   let { samples = tree.rows * tree.cols <= MOST_ENTRIES_CHECKED_IN_FULL ? Infinity : DEFAULT_SAMPLES } = options;
   if (!(samples === Infinity || (Number.isInteger(samples) && samples >= 1))) {
     throw new InputError(`samples must be a whole number from 1, or Infinity, not ${samples}`);
   }
-  if (options.hermitian) requireSquare("a Hermitian matrix", tree);
+  if (options.isHermitian) requireSquare("a Hermitian matrix", tree);
   const entry = checked(source);
   const matrix = await Blockwise.withLeaves(work, tree, entry, tol);
   const { allowance } = matrix;
@@ -58,14 +58,14 @@ export async function compressEntries(
         inspectBySampling(crosses, landmarksOf(block, node), samples, () => strays++),
       );
 
-  let hermitian = tree.isSquare && (options.hermitian ?? !matrix.leaves.some((leaf) => findAsymmetry(leaf)));
+  let hermitian = tree.isSquare && (options.isHermitian ?? !matrix.leaves.some((leaf) => findAsymmetry(leaf)));
   const watchingMirror: EntryFunction = (i, j) => {
     const value = entry(i, j);
     hermitian &&= asymmetry(value, entry(j, i)) <= SYMMETRY_ROUNDINGS * F64_ROUNDOFF * modulus(value);
     return value;
   };
   async function approximateAll(): Promise<void> {
-    await matrix.approximate("upper", byCrossesOf(hermitian && !options.hermitian ? watchingMirror : entry));
+    await matrix.approximate("upper", byCrossesOf(hermitian && !options.isHermitian ? watchingMirror : entry));
     if (!hermitian) await matrix.approximate("lower", byCrossesOf(entry));
   }
   await approximateAll();
@@ -74,7 +74,7 @@ export async function compressEntries(
     samples = Infinity;
     await approximateAll();
   }
-  if (options.hermitian) requireMirrorImages(tree.rows, entry, tol * allowance.norm);
+  if (options.isHermitian) requireMirrorImages(tree.rows, entry, tol * allowance.norm);
   return await matrix.recompress({ hermitian });
 }
 
@@ -105,7 +105,7 @@ function requireMirrorImages(order: number, entry: EntryFunction, bound: number)
       const difference = asymmetry(value, entry(j, i));
       if (difference <= Math.max(bound, SYMMETRY_ROUNDINGS * F64_ROUNDOFF * modulus(value))) continue;
       throw new InputError(
-        `hermitian is set, but entry (${i}, ${j}), counted from 0, ` +
+        `isHermitian is set, but entry (${i}, ${j}), counted from 0, ` +
           `is ${difference.toPrecision(3)} away from what entry (${j}, ${i}) requires`,
       );
     }

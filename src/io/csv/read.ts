@@ -3,7 +3,7 @@ import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import { refuseForeign } from "../foreign.js";
 import { located, printable } from "../messages.js";
-import { loadBytes, sourceName, type MatrixSource } from "../source.js";
+import { loadBytes, sourceName, type FileSource } from "../source.js";
 import { utf8Text } from "../text/encoding.js";
 import type { Cells } from "./cells.js";
 import { daysOf, evidentOrder, isCompactDate, isDate } from "./dates.js";
@@ -38,7 +38,7 @@ const CONVINCING_ROWS = 10;
  * @example const { values, skipped } = await readColumns("co2.csv", ["date", "co2"]);
  */
 export function readColumns(
-  source: MatrixSource,
+  source: FileSource,
   columns: readonly (string | number)[],
   options: TableOptions = {},
 ): Promise<Columns> {
@@ -46,7 +46,7 @@ export function readColumns(
 }
 
 /** The columns of a table that hold numbers or dates: the number of each from 1, and its name if it has one. */
-export function listColumns(source: MatrixSource): Promise<{ number: number; name?: string }[]> {
+export function listColumns(source: FileSource): Promise<{ number: number; name?: string }[]> {
   return withTable(source, ({ valued, header }) =>
     valued.map((j) => (header?.fields[j] ? { number: j + 1, name: header.fields[j] } : { number: j + 1 })),
   );
@@ -54,7 +54,7 @@ export function listColumns(source: MatrixSource): Promise<{ number: number; nam
 
 /** Runs `use` on the table in a file, whose name goes into any error. `columns` are the ones that it will ask for. */
 export async function withTable<Result>(
-  source: MatrixSource,
+  source: FileSource,
   use: (table: Table) => Result,
   columns: readonly (string | number)[] = [],
 ): Promise<Result> {

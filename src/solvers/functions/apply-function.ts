@@ -12,7 +12,7 @@ import { action } from "./action.js";
 import { errorAgainst, floorOf, openOperand, Problem, restoreUnits } from "./problem.js";
 import { requireFunction, type FunctionOptions, type ScalarFunction } from "./scalar.js";
 
-export interface AppliedFunctionResult {
+export interface ApplyMatrixFunctionResult {
   readonly y: DenseMatrix;
   /**
    * `residual` estimates ‖Y − f(tA)B‖_F / ‖f(tA)B‖_F. For a random combination b of the columns and a random vector g,
@@ -33,7 +33,7 @@ export async function applyMatrixFunction(
   f: ScalarFunction,
   b: MatrixInput,
   options: FunctionOptions = {},
-): Promise<AppliedFunctionResult> {
+): Promise<ApplyMatrixFunctionResult> {
   requireFunction(f, options);
   using operand = openOperand(a, options);
   const vectors = denseMatrix("B", b);

@@ -38,7 +38,7 @@ export interface MatrixFunctionOptions extends FunctionOptions, Omit<TreeOptions
   readonly blockSize?: number;
 }
 
-export interface TraceResult {
+export interface MatrixFunctionTraceResult {
   readonly trace: Scalar;
   /**
    * `residual` estimates ‖F − f(tA)‖_F / ‖f(tA)‖_F, from random probes whose products with f(tA) come from a Krylov
@@ -48,16 +48,16 @@ export interface TraceResult {
   readonly report: Report;
 }
 
-export interface DiagonalResult extends TraceResult {
+export interface MatrixFunctionDiagonalResult extends MatrixFunctionTraceResult {
   /** One column, which is real if the result is Hermitian. */
   readonly diagonal: DenseMatrix;
 }
 
-export interface MatrixFunctionResult<Matrix = Hss> extends DiagonalResult {
+export interface MatrixFunctionResult<Matrix = Hss> extends MatrixFunctionDiagonalResult {
   readonly matrix: Matrix;
 }
 
-type AnyResult = TraceResult & Partial<MatrixFunctionResult<Hss | BandedMatrix | DenseMatrix>>;
+type AnyResult = MatrixFunctionTraceResult & Partial<MatrixFunctionResult<Hss | BandedMatrix | DenseMatrix>>;
 
 /** Up to this order `"auto"` starts with the dense method, and up to the next it ends with it if all else fails. */
 const DENSE_ORDER = 256;
@@ -97,12 +97,12 @@ export function matrixFunction(
   a: OperandInput,
   f: ScalarFunction,
   options: MatrixFunctionOptions & { readonly only: "trace" },
-): Promise<TraceResult>;
+): Promise<MatrixFunctionTraceResult>;
 export function matrixFunction(
   a: OperandInput,
   f: ScalarFunction,
   options: MatrixFunctionOptions & { readonly only: "diagonal" },
-): Promise<DiagonalResult>;
+): Promise<MatrixFunctionDiagonalResult>;
 export function matrixFunction(
   a: OperandInput,
   f: ScalarFunction,
@@ -122,7 +122,7 @@ export function matrixFunction(
   a: OperandInput,
   f: ScalarFunction,
   options?: MatrixFunctionOptions,
-): Promise<TraceResult & Partial<MatrixFunctionResult<Hss | BandedMatrix | DenseMatrix>>>;
+): Promise<MatrixFunctionTraceResult & Partial<MatrixFunctionResult<Hss | BandedMatrix | DenseMatrix>>>;
 export async function matrixFunction(
   a: OperandInput,
   f: ScalarFunction,

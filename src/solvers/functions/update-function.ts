@@ -18,7 +18,7 @@ import { errorAgainst, floorOf, openOperand, PROBES, Problem, restoreUnits } fro
 import { requireFunction, type FunctionOptions, type ScalarFunction } from "./scalar.js";
 import { krylovUpdates } from "./update.js";
 
-export interface FunctionUpdateResult {
+export interface UpdateMatrixFunctionResult {
   /** The change of the function is u·vᴴ. */
   readonly u: DenseMatrix;
   readonly v: DenseMatrix;
@@ -41,7 +41,7 @@ export async function updateMatrixFunction(
   f: ScalarFunction,
   change: { readonly u: MatrixInput; readonly v: MatrixInput },
   options: FunctionOptions = {},
-): Promise<FunctionUpdateResult> {
+): Promise<UpdateMatrixFunctionResult> {
   requireFunction(f, options);
   using operand = openOperand(a, options);
   const n = operand.tree.rows;

@@ -24,7 +24,7 @@ export interface ParametricLyapunovOptions extends SolverOptions<"cg">, Iteratio
   /** For the equation at `center`: a cycle of ADI, which is the default, or one step of the sign iteration. */
   readonly preconditioner?: (typeof LYAPUNOV_PRECONDITIONERS)[number];
   /** How many shifts a cycle of ADI has. By default a few, growing with the logarithm of the condition. */
-  readonly shifts?: number;
+  readonly shiftCount?: number;
   /** A value for each parameter. By default the means of the samples, or 0 unless all coefficients are on the host. */
   readonly center?: ArrayLike<number>;
 }
@@ -54,12 +54,12 @@ export async function parametricLyapunov(
   options: ParametricLyapunovOptions = {},
 ): Promise<ParametricLyapunovResult> {
   requireOptions(options);
-  const { method = "auto", preconditioner = "adi", shifts } = options;
+  const { method = "auto", preconditioner = "adi", shiftCount } = options;
   requireOneOf("method", method, ["auto", "cg"]);
   requireOneOf("preconditioner", preconditioner, LYAPUNOV_PRECONDITIONERS);
-  if (shifts !== undefined) requireInteger("shifts", shifts, 1, MOST_SHIFTS);
-  if (shifts !== undefined && preconditioner !== "adi")
-    throw new InputError('shifts is an option of the preconditioner "adi"');
+  if (shiftCount !== undefined) requireInteger("shiftCount", shiftCount, 1, MOST_SHIFTS);
+  if (shiftCount !== undefined && preconditioner !== "adi")
+    throw new InputError('shiftCount is an option of the preconditioner "adi"');
   checkLimits(options);
   using family = new Family(coefficients, samples, options);
   family.requireSymmetric();
@@ -99,7 +99,7 @@ async function solvePreconditioned(
     scale: operator.unit,
   });
   const interval = await spectralInterval(work, central);
-  const shifts = preconditioner === "adi" ? adiShifts(interval, options.shifts) : [0];
+  const shifts = preconditioner === "adi" ? adiShifts(interval, options.shiftCount) : [0];
   using factors = await factorCentral(central, shifts);
   if (preconditioner === "adi") return await run(adi(central, factors, shifts));
   using massFactors = await central.mass?.factor([0]);

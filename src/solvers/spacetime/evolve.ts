@@ -54,7 +54,7 @@ export interface EvolveResult {
  */
 export async function evolve(a: OperandInput | Operator | KroneckerSum, options: EvolveOptions): Promise<EvolveResult> {
   checkOptions(options);
-  const { dt, steps, method = "auto", alpha, window, shifts } = options;
+  const { dt, steps, method = "auto", alpha, window, shiftStrategy } = options;
   const kept = options.at && Array.from(options.at);
   const scheme = discretize(options.scheme ?? "euler", dt, steps);
   const inputs = isKroneckerSum(a) ? a.kroneckerSum : [a];
@@ -94,7 +94,7 @@ export async function evolve(a: OperandInput | Operator | KroneckerSum, options:
     const norm = size / dataUnit;
     let solution: Solution;
     if (size > 0) {
-      const problem = { work, monitor, operators, time, steps, kept, alpha, window, shifts };
+      const problem = { work, monitor, operators, time, steps, kept, alpha, window, shiftStrategy };
       const data = { forcing: forcing.scaled(1 / dataUnit), target: context.tol * norm, unit: dataUnit / operatorUnit };
       solution = await solveEvolution({ ...problem, ...data }, method);
     } else {
@@ -118,7 +118,7 @@ function adviceFor(method: string): string {
 const isKroneckerSum = (a: unknown): a is KroneckerSum => typeof a === "object" && a !== null && "kroneckerSum" in a;
 
 function checkOptions(options: Partial<EvolveOptions> | undefined): void {
-  const { initial, dt, steps, method = "auto", alpha, window, shifts, at } = options ?? {};
+  const { initial, dt, steps, method = "auto", alpha, window, shiftStrategy, at } = options ?? {};
   if (initial === undefined || dt === undefined || steps === undefined) {
     throw new InputError("evolve needs the options initial, dt and steps");
   }
@@ -127,7 +127,7 @@ function checkOptions(options: Partial<EvolveOptions> | undefined): void {
   requireOneOf("method", method, EVOLVE_METHODS);
   if (alpha !== undefined && !(alpha > 0 && alpha <= 1)) throw new InputError(`alpha must lie in (0, 1], not ${alpha}`);
   if (window !== undefined) requireInteger("window", window, 1);
-  if (shifts !== undefined) requireOneOf("shifts", shifts, SHIFT_STRATEGIES);
+  if (shiftStrategy !== undefined) requireOneOf("shiftStrategy", shiftStrategy, SHIFT_STRATEGIES);
   if (typeof at === "number") throw new InputError("at must be a list of steps");
   for (const step of at ?? []) requireInteger("a step in at", step, 1, steps);
 }

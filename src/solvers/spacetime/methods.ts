@@ -38,7 +38,7 @@ export interface Tuning {
   /** The most steps that ParaDiag solves at once. By default what fits in about 1 GB. */
   readonly window?: number;
   /** The shifts of `"paradiag-update"` and `"rational-krylov"`. */
-  readonly shifts?: ShiftStrategy;
+  readonly shiftStrategy?: ShiftStrategy;
 }
 
 /** In scaled units: the matrices have norms near 1, and so has G. */
@@ -109,7 +109,7 @@ async function byMethod(problem: Evolution, method: Method): Promise<Solution> {
       monitor.method = "rational-krylov";
       const budget = Math.min(MOST_AUTO_COLUMNS, forcing.length / SOLVES_PER_COLUMN);
       try {
-        const solution = await byProjection(problem, problem.shifts ?? "adaptive", budget, MOST_SOURCE_RANK);
+        const solution = await byProjection(problem, problem.shiftStrategy ?? "adaptive", budget, MOST_SOURCE_RANK);
         if (solution && solution.residual <= Math.max(target, solution.floor)) return solution;
       } catch (error) {
         // A projection needs M⁻¹, and stepping does not.
@@ -121,7 +121,7 @@ async function byMethod(problem: Evolution, method: Method): Promise<Solution> {
   }
   monitor.method = method;
   if (method !== "extended-krylov" && method !== "rational-krylov") return await byWindows(problem, method);
-  const shifts = method === "extended-krylov" ? "extended" : (problem.shifts ?? "adaptive");
+  const shifts = method === "extended-krylov" ? "extended" : (problem.shiftStrategy ?? "adaptive");
   return (await byProjection(problem, shifts)) as Solution;
 }
 

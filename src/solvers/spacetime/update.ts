@@ -18,7 +18,7 @@ import { WrapAround } from "./woodbury.js";
 export async function update(
   system: SpaceTime,
   steps: number,
-  { alpha = 1, shifts }: { alpha?: number; shifts?: ShiftStrategy },
+  { alpha = 1, shiftStrategy }: { alpha?: number; shiftStrategy?: ShiftStrategy },
 ): Promise<WindowSolver> {
   const { work, monitor } = system;
   const circulant = await atRegularRadius(alpha, (radius) => Circulant.of(system, steps, radius));
@@ -30,7 +30,7 @@ export async function update(
     pencil,
     time,
     steps,
-    shifts ?? (pencil.hermitian && time.reach === 1 ? "equidistributed" : "adaptive"),
+    shiftStrategy ?? (pencil.hermitian && time.reach === 1 ? "equidistributed" : "adaptive"),
   );
   const solver = {
     linear: false,

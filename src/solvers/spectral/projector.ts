@@ -22,13 +22,13 @@ import { estimateGap, matrixSign } from "./sign.js";
 
 export const PROJECTOR_METHODS = ["auto", "hqdwh", "zolotarev"] as const;
 
-export interface ProjectorOptions
+export interface SpectralProjectorOptions
   extends SolverOptions<(typeof PROJECTOR_METHODS)[number]>, Omit<TreeOptions, "colTree"> {
   /** The projector belongs to the eigenvalues below this. Default 0. */
   readonly shift?: number;
 }
 
-export interface ProjectorResult {
+export interface SpectralProjectorResult {
   readonly projector: Hodlr;
   /** How many eigenvalues lie below the shift. */
   readonly count: number;
@@ -57,7 +57,10 @@ const ASSUMED_GAP = 1e-3;
  *
  * @throws ShiftOnEigenvalueError if the working precision cannot tell the shift from an eigenvalue.
  */
-export async function spectralProjector(a: OperandInput, options: ProjectorOptions = {}): Promise<ProjectorResult> {
+export async function spectralProjector(
+  a: OperandInput,
+  options: SpectralProjectorOptions = {},
+): Promise<SpectralProjectorResult> {
   requireOptions(options);
   const { shift = 0, method = "auto" } = options;
   requireOneOf("method", method, PROJECTOR_METHODS);
