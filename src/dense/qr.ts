@@ -1,8 +1,5 @@
-import { describeShape } from "../matrix/checks.js";
 import type { DenseMatrix } from "../matrix/dense.js";
-import { InputError } from "../matrix/errors.js";
-import { solveTriangular } from "./elimination.js";
-import { addProduct, multiply, multiplySlabs } from "./product.js";
+import { addProduct, multiplySlabs } from "./product.js";
 import { kernels, Slab, unitOf, withSlabs } from "./slab.js";
 
 const PANEL = 16;
@@ -55,11 +52,4 @@ export function qr(a: DenseMatrix, { full = false } = {}): { q: DenseMatrix; r: 
 export function triangularFactor(a: DenseMatrix): DenseMatrix {
   const unit = unitOf(a);
   return withSlabs(() => triangularize(Slab.of(a, unit)).r.toMatrix(unit));
-}
-
-/** The x that minimizes ‖ax − b‖, for an a of full column rank. */
-export function leastSquares(a: DenseMatrix, b: DenseMatrix): DenseMatrix {
-  if (a.rows < a.cols) throw new InputError(`a ${describeShape(a)} matrix does not have full column rank`);
-  const { q, r } = qr(a);
-  return solveTriangular(r, multiply({ adjoint: q }, b));
 }

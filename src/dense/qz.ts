@@ -1,4 +1,4 @@
-/** The generalized Schur form of a pencil by the complex single-shift QZ iteration (Moler and Stewart, 1973). */
+/** The eigenvalues of a pencil by the complex single-shift QZ iteration (Moler and Stewart, 1973). */
 import { describeShape, requireSquare } from "../matrix/checks.js";
 import type { DenseMatrix } from "../matrix/dense.js";
 import { InputError, SingularMatrixError } from "../matrix/errors.js";
@@ -17,19 +17,8 @@ import { Slab, unitOf, withSlabs } from "./slab.js";
 import { length, Rotation } from "./transforms.js";
 import { frobeniusNorm } from "./vectors.js";
 
-/** A = QSZᴴ and B = QTZᴴ, all complex: Q and Z unitary, S and T upper triangular. */
-export type GeneralizedSchur = Readonly<Record<"q" | "s" | "t" | "z", DenseMatrix>>;
-
 /** A pivot of T within this many roundings of ‖B‖ is zero. */
 const PIVOT_ROUNDINGS = 4;
-
-export function generalizedSchur(a: DenseMatrix, b: DenseMatrix): GeneralizedSchur {
-  return withSlabs(() => {
-    const [q, z] = [qr(b).q, Slab.identity(a.rows, a.rows, "complex")];
-    const left = Slab.of(q, 1, "complex");
-    return { ...new Pencil(a, b, left, z).triangularize(), q: left.toMatrix(), z: z.toMatrix() };
-  });
-}
 
 /**
  * The λ with det(A − λB) = 0, in no particular order; `Infinity` for those that a singular B sends there. Those of a
@@ -74,13 +63,7 @@ class Pencil {
   private readonly rotation = new Rotation();
   private readonly corner = Slab.zeros(2, 2, "complex");
 
-  /** `q` starts as the unitary factor of b = QR, and `z` as the identity. */
-  constructor(
-    a: DenseMatrix,
-    b: DenseMatrix,
-    private readonly q?: Slab,
-    private readonly z?: Slab,
-  ) {
+  constructor(a: DenseMatrix, b: DenseMatrix) {
     requireSquare("the matrix of a pencil", a);
     if (a.rows !== b.rows || a.cols !== b.cols) {
       throw new InputError(`sizes differ: a pencil of a ${describeShape(a)} and a ${describeShape(b)} matrix`);
@@ -92,7 +75,8 @@ class Pencil {
     this.zeroPivot = (PIVOT_ROUNDINGS * Number.EPSILON * frobeniusNorm(b)) / this.units[1];
   }
 
-  triangularize(): Pick<GeneralizedSchur, "s" | "t"> {
+  /** S = QᴴAZ and T = QᴴBZ, upper triangular, for unitary Q and Z that are not kept. */
+  triangularize(): Record<"s" | "t", DenseMatrix> {
     const { s, t } = this;
     for (let j = 0; j < s.rows - 2; j++) {
       for (let i = s.rows - 1; i > j + 1; i--) {
@@ -158,7 +142,6 @@ class Pencil {
   /** Rotates rows i − 1 and i, which in S are zero before column `start`. */
   private rotateRows(i: number, start: number): void {
     this.rotation.rows(this.s, i - 1, i, start).rows(this.t, i - 1, i, i - 1);
-    this.rotation.columns(this.q, i - 1, i);
   }
 
   /** Annihilates entry (i, j) of S or T against the one above it. */
@@ -171,7 +154,7 @@ class Pencil {
   /** Annihilates entry (i, j) of S or T against the one to its right. In S, both columns are zero from row `end` on. */
   private clearByColumns(a: Slab, i: number, j: number, end: number): void {
     this.rotation.forRow(a, j + 1, j, i).columns(this.s, j + 1, j, 0, end);
-    this.rotation.columns(this.t, j + 1, j, 0, j + 2).columns(this.z, j + 1, j);
+    this.rotation.columns(this.t, j + 1, j, 0, j + 2);
     a.set(i, j, 0);
   }
 }

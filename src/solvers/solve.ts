@@ -107,7 +107,7 @@ async function solveSparse(work: Workspace, monitor: Monitor, operand: Operand, 
   using factor = (await factorizer.factor([0]))[0];
   const storedEntries = Multifrontal.entriesOf(factor.analysis, factor.form);
   return await finish(work, monitor, operand, b, {
-    factored: await describe(work, factor),
+    factored: await describe(work, factor)(),
     norm,
     rank: 0,
     storedEntries,

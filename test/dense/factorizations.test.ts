@@ -4,7 +4,7 @@ import { blockDiagonal, fromBlocks, stacked, submatrix } from "../../src/dense/b
 import { cholesky, inverse, luSolver, solve, solveTriangular } from "../../src/dense/elimination.js";
 import { definiteEigenpairs, hermitianEigenpairs } from "../../src/dense/hermitian.js";
 import { multiply } from "../../src/dense/product.js";
-import { leastSquares, qr, triangularFactor } from "../../src/dense/qr.js";
+import { qr, triangularFactor } from "../../src/dense/qr.js";
 import { kernels, Slab, withSlabs } from "../../src/dense/slab.js";
 import { singularValues, svd } from "../../src/dense/svd.js";
 import { InputError, NotPositiveDefiniteError, NumericalError, SingularMatrixError } from "../../src/matrix/errors.js";
@@ -92,10 +92,6 @@ describe("orthogonal factorizations", () => {
       close(ref.multiply(full, ref.adjoint(full)), ref.identity(m));
       close(ref.submatrix(full, 0, 0, m, q.cols), q);
     });
-  });
-
-  it("fits a line", () => {
-    close(leastSquares(fromRows([1, 0], [1, 1], [1, 2]), fromRows([6], [0], [0])), fromRows([5], [-3]));
   });
 
   it("gives the SVD of full, graded and sparse matrices", () => {

@@ -35,7 +35,7 @@ describeOnBoth("read-backs", (on) => {
     }
   });
 
-  test("a sparse factorization takes as many at any size, and a solve one", async () => {
+  test("a sparse factorization takes two at any size and for any number of shifts, and a solve one", async () => {
     const counts = [];
     for (const n of [20, 600]) {
       const [factor, readbacks] = await counted(() => factorSparse(laplacian({ n }), { device: on.device }));
@@ -43,7 +43,11 @@ describeOnBoth("read-backs", (on) => {
       counts.push(readbacks);
       await expectOneForSolve(factor, n);
     }
-    // The probes, the determinant, and two solves for the condition number.
-    expect(counts).toEqual([4, 4]);
+    const [factors, readbacks] = await counted(() =>
+      factorSparse(laplacian({ n: 50 }), { shifts: [1, 2, 3], device: on.device }),
+    );
+    for (const factor of factors) factor.dispose();
+    // The probes that accept the pivots; then the determinants and the condition numbers.
+    expect([...counts, readbacks]).toEqual([2, 2, 2]);
   });
 });

@@ -52,7 +52,7 @@ function suite(getBackend, fields) {
           );
         });
       }
-      const { logAbs } = await factor.determinant(work);
+      const { logAbs } = await factor.requestDeterminant(work)();
       expect(Math.abs(logAbs - ref.eliminate(a, sides[0]).logAbsDet)).toBeLessThan(1e4 * work.roundoff);
     },
   );

@@ -1,11 +1,11 @@
 /** Sparse factors as callers get them: with the scale put back, a determinant and a condition number. */
-import { combine, multiple, powerEstimate } from "../../dense/vectors.js";
+import { combine, frobeniusNorm, multiple, powerEstimate } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
 import { Context, type ComputeOptions } from "../../device/context.js";
 import { Lease } from "../../device/lease.js";
 import { repeated } from "../../device/linalg/power.js";
 import { throughDevice } from "../../device/transfer.js";
-import type { Workspace } from "../../device/workspace.js";
+import type { Later, Workspace } from "../../device/workspace.js";
 import { describeShape, requireOneOf, requireOptions, requireShifts, requireSquare } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { InputError, NumericalError } from "../../matrix/errors.js";
@@ -75,7 +75,7 @@ export async function factorSparse(
     try {
       all = await factorizer.factor(scaled, method);
       const described: Factored[] = [];
-      for (const factor of all) described.push(await describe(work, factor));
+      for (const later of all.map((factor) => describe(work, factor))) described.push(await later());
       const factors = all.map(({ lease }, at) =>
         Factor.holding(described[at], { device, backend, tol, lease: Lease.of(undefined, lease) }),
       );
@@ -88,15 +88,18 @@ export async function factorSparse(
   }
 }
 
-/** The factors as those of the caller's own A + σE. */
-export async function describe(work: Workspace, factor: Multifrontal): Promise<Factored> {
+/** Up to this growth in one solve, a second stays within the range of f32. */
+const SAFE_GROWTH = 1e15;
+
+/** The factors as those of the caller's own A + σE. One read-back serves all that are described together. */
+export function describe(work: Workspace, factor: Multifrontal): Later<Factored> {
   const { analysis, shift, form, field } = factor;
   const { pencil } = analysis;
   const [{ scale }] = pencil.terms;
-  const solve = (scope: Workspace, b: DenseMatrix, adjoint: boolean, unit: number): Promise<DenseMatrix> => {
-    const map = (inner: Workspace, x: Block): Block => Multifrontal.solve(inner, [{ factor, b: x }], { adjoint })[0];
-    return throughDevice(scope, b, { map, field, factor: 1 / unit });
-  };
+  const solveOnDevice = (scope: Workspace, b: Block, adjoint: boolean): Block =>
+    Multifrontal.solve(scope, [{ factor, b }], { adjoint })[0];
+  const solve = (scope: Workspace, b: DenseMatrix, adjoint: boolean, unit: number): Promise<DenseMatrix> =>
+    throughDevice(scope, b, { map: (inner, x) => solveOnDevice(inner, x, adjoint), field, factor: 1 / unit });
   const product = (x: DenseMatrix, adjoint: boolean): DenseMatrix =>
     pencil.terms
       .map((term, t) => {
@@ -104,26 +107,29 @@ export async function describe(work: Workspace, factor: Multifrontal): Promise<F
         return multiple(alpha, hostProduct(work.job, term.matrix, x, adjoint));
       })
       .reduce((sum, part) => combine(1, sum, 1, part));
-  const normOf = (
-    map: (x: DenseMatrix, adjoint: boolean) => DenseMatrix | Promise<DenseMatrix>,
-    rounds: number,
-  ): Promise<number> =>
-    powerEstimate(
-      repeated(rounds, ...[false, true].map((adjoint) => (x: DenseMatrix) => map(x, adjoint))),
-      pencil.order,
-      work.job.random,
-    );
 
-  const { logAbs, phase } = await factor.determinant(work);
-  const inverseNorm = await normOf((x, adjoint) => solve(work, x, adjoint, 1), 1);
-  return {
-    method: form === "lu" ? "lu" : "cholesky",
-    logAbsDet: logAbs + pencil.order * Math.log(scale),
-    sign: field === "real" || pencil.isHermitianAt(shift) ? Math.sign(phase.re) : phase,
-    condition: Math.max(1, inverseNorm * (await normOf(product, 2))),
-    solve(scope, b) {
-      requireRightHandSide(pencil.order, b);
-      return solve(scope, b, false, scale);
-    },
+  const determinant = factor.requestDeterminant(work);
+  const [start] = work.copies(work.upload([{ source: work.job.random.normalMatrix(pencil.order, 1) }]), field);
+  const once = solveOnDevice(work, start, false);
+  const solves = work.request([once, solveOnDevice(work, once, true)]);
+
+  return async () => {
+    const { logAbs, phase } = await determinant();
+    const [first, second] = await solves();
+    const size = frobeniusNorm(first);
+    const inverseNorm =
+      size < SAFE_GROWTH ? frobeniusNorm(second) / (size || 1) : frobeniusNorm(await solve(work, first, true, size));
+    const products = [false, true].map((adjoint) => (x: DenseMatrix) => product(x, adjoint));
+    const norm = await powerEstimate(repeated(2, ...products), pencil.order, work.job.random);
+    return {
+      method: form === "lu" ? "lu" : "cholesky",
+      logAbsDet: logAbs + pencil.order * Math.log(scale),
+      sign: field === "real" || pencil.isHermitianAt(shift) ? Math.sign(phase.re) : phase,
+      condition: Math.max(1, inverseNorm * norm),
+      solve(scope, b) {
+        requireRightHandSide(pencil.order, b);
+        return solve(scope, b, false, scale);
+      },
+    };
   };
 }

@@ -6,7 +6,8 @@ import type { Block } from "../../device/block.js";
 import { Resource } from "../../device/disposal.js";
 import { Lease } from "../../device/lease.js";
 import type { FrontForm } from "../../device/sparse-kernels.js";
-import { flopWeight, type Workspace } from "../../device/workspace.js";
+import { flopWeight, type Workspace, type Later } from "../../device/workspace.js";
+import type { DenseMatrix } from "../../matrix/dense.js";
 import { commonField, powerOfTwoNear, times, type Field, type Scalar } from "../../matrix/scalar.js";
 import { multiplyPivots, type Determinant } from "../factorization.js";
 import type { Analysis, Batch } from "./analysis.js";
@@ -245,9 +246,13 @@ export class Multifrontal extends Resource {
   }
 
   /** Of A + shift·E. */
-  async determinant(work: Workspace): Promise<Determinant> {
+  requestDeterminant(work: Workspace): Later<Determinant> {
+    const pivots = work.request([this.diagonal, this.pivoting]);
+    return async () => this.determinantFrom(await pivots());
+  }
+
+  private determinantFrom([diagonal, { real: swaps }]: readonly DenseMatrix[]): Determinant {
     const { tree, pencil, determinant: scaling } = this.analysis;
-    const [diagonal, { real: swaps }] = await work.download([this.diagonal, this.pivoting]);
     let signChanges = (scaling.sign < 0 ? 1 : 0) + (this.weight < 0 ? pencil.order : 0);
     for (let front = 0, k = 0; this.form === "lu" && k < pencil.order; k++) {
       while (tree.starts[front + 1] <= k) front++;
