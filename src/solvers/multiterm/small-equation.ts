@@ -1,5 +1,5 @@
 /** The projected equation K(Y) = Σ wᵢ aᵢ Y bᵢᵀ = C, whose coefficients and solution are small and dense. */
-import { scaled } from "../../dense/blocks.js";
+import { scaled, stacked } from "../../dense/blocks.js";
 import { cholesky, inverse, solveTriangular } from "../../dense/elimination.js";
 import { multiply } from "../../dense/product.js";
 import { combine, frobeniusNorm } from "../../dense/vectors.js";
@@ -40,6 +40,17 @@ export const applyTerms = (terms: readonly SmallTerm[], y: DenseMatrix): DenseMa
     .map(({ left, right, weight }) => scaled(weight, multiply(left, y, { adjoint: right })))
     .reduce((sum, term) => combine(1, sum, 1, term));
 
+/** The same for many real Y, in two products: [a₁; a₂; …]·Y, read as a matrix with as few rows as one a, needs no copy. */
+function mapOfTerms(terms: readonly SmallTerm[]): (y: DenseMatrix) => DenseMatrix {
+  const [count, { left, right }] = [terms.length, terms[0]];
+  const lefts = stacked(...terms.map((term) => term.left));
+  const rights = DenseMatrix.fromFunction(count * right.cols, right.rows, (at, i) => {
+    const term = terms[at % count];
+    return term.weight * term.right.real[i + Math.floor(at / count) * right.rows];
+  });
+  return (y) => multiply(new DenseMatrix(left.rows, count * y.cols, multiply(lefts, y).real), rights);
+}
+
 /** The inverse of the first two terms, from Schur forms or eigenvectors that are computed once. */
 export function sylvesterInverse(
   terms: readonly SmallTerm[],
@@ -71,6 +82,7 @@ export function definiteSolver(work: Workspace, terms: readonly SmallTerm[], ope
   const unknowns = terms[0].left.rows * terms[0].right.rows;
   const precondition = unknowns > DIRECT_UNKNOWNS.preconditioned ? leadingInverse(terms, operands) : undefined;
   if (!precondition && unknowns <= DIRECT_UNKNOWNS.plain) return choleskySolver(terms);
+  const apply = mapOfTerms(terms);
   return async (c) => {
     const size = frobeniusNorm(c);
     if (size === 0) return c;
@@ -80,7 +92,7 @@ export function definiteSolver(work: Workspace, terms: readonly SmallTerm[], ope
       norm: 1,
       target: INNER_TOL,
       precondition: (_, r) => Promise.resolve(precondition?.(r) ?? r),
-      apply: (_, y) => Promise.resolve(applyTerms(terms, y)),
+      apply: (_, y) => Promise.resolve(apply(y)),
     };
     return scaled(size, await lastIterate(conjugateGradients(work, system), system));
   };
