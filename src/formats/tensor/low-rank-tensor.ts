@@ -37,6 +37,7 @@ export interface TensorBuildOptions extends TensorOptions {
 
 /** The class that a static method was called on. */
 interface TensorKind<Tensor> {
+  /** @internal */
   readonly format: TensorFormat;
   readonly prototype: Tensor;
 }
