@@ -49,7 +49,7 @@ const DEMO_RULES = {
 const NODE_GLOBALS = ["console", "performance", "process", "URL"];
 
 export default defineConfig(
-  { ignores: ["dist", "demos/dist", "bench/results"] },
+  { ignores: ["dist", "demos/dist", "bench/results", "docs/api"] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {

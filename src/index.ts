@@ -1,3 +1,9 @@
+/**
+ * Devices, matrices, tensors, and a solver for each problem.
+ *
+ * @module ranktree
+ */
+
 export type { Precision } from "./device/backend.js";
 export type { ComputeOptions } from "./device/context.js";
 export { openDevice, type Device, type DeviceOptions } from "./device/device.js";

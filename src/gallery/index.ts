@@ -1,3 +1,9 @@
+/**
+ * Test problems with known structure.
+ *
+ * @module ranktree/gallery
+ */
+
 export { cauchy, logDistance, randomHodlr } from "./dense.js";
 export { diffusion } from "./diffusion.js";
 export { advectionDiffusion, fractionalDiffusion, heat, wave, type EvolutionProblem } from "./evolution.js";

@@ -1,3 +1,9 @@
+/**
+ * Reading and writing matrices, tensors and tables.
+ *
+ * @module ranktree/io
+ */
+
 export { listColumns, readColumns, type Columns } from "./csv/read.js";
 export type { TableOptions } from "./csv/table.js";
 export { encodeArrays, type FileFormat } from "./encode.js";

@@ -13,7 +13,7 @@ import { commonField, type Field } from "../../matrix/scalar.js";
 import type { Discretization } from "./schemes.js";
 import { joined, khatriRao, separableColumns, setColumns, transposed, type Separable } from "./separable.js";
 
-/** Σᵣ factors[0](:, r) ⊗ factors[1](:, r) ⊗ …, with a factor for each term of a Kronecker sum, or else just one. */
+/** `Σᵣ factors[0](:, r) ⊗ factors[1](:, r) ⊗ …`, with a factor for each term of a Kronecker sum, or else just one. */
 interface Factored {
   readonly factors: readonly MatrixInput[];
 }
