@@ -1,5 +1,5 @@
 /**
- * The arrays of a saved HODLR or HSS matrix, as docs/files.md defines them. Files outlive releases: a change of
+ * The arrays of a saved HODLR or HSS matrix, as docs/saving.md defines them. Files outlive releases: a change of
  * meaning takes a new version, and the reader of every earlier one stays.
  */
 import { range } from "../formats/construct/blockwise.js";

@@ -1,5 +1,5 @@
 /**
- * The arrays of a saved tensor, as docs/files.md defines them. Files outlive releases: a change of meaning takes a new
+ * The arrays of a saved tensor, as docs/saving.md defines them. Files outlive releases: a change of meaning takes a new
  * version, and the reader of every earlier one stays.
  */
 import { DimensionTree, type NestedModes, type TensorFormat } from "../formats/tensor/dimension-tree.js";
