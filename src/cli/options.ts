@@ -37,7 +37,8 @@ export interface CommandText {
   /** Such as "solve <A> <B>". */
   readonly usage: string;
   readonly description: string;
-  readonly example: string;
+  /** Without the word `ranktree`. The tests run them, on the files of test/docs/inputs.ts. */
+  readonly examples: readonly [string, ...string[]];
   readonly methods?: readonly string[];
   /** What `--out` writes and `--plot` draws. */
   readonly arrays?: string;
@@ -48,17 +49,17 @@ export interface CommandText {
 
 /** Adds a command with the common options. Its own, added afterwards, come first in its help. */
 export function addCommand(program: Command, text: CommandText): Command {
-  const { usage, description, example, methods = ["auto"], arrays, picture, saves } = text;
+  const { usage, description, examples, methods = ["auto"], arrays, picture, saves } = text;
   const output = saves
     ? `saves ${saves} to .npz`
     : arrays && `writes ${arrays} to .npz or .mat, or the first to .npy, .mtx or .csv`;
   const command = program
     .command(usage)
     .description(description)
-    .addHelpText("after", `\nExample:\n  ranktree ${example}`);
+    .addHelpText("after", [`\nExample${examples.length > 1 ? "s" : ""}:`, ...examples].join("\n  ranktree "));
   const common = [
     new Option("--tol <tol>", "relative accuracy (default: 1e-10)").argParser(parseNumber),
-    new Option("--method <name>", "the algorithm").choices(methods),
+    new Option("--method <name>", "the algorithm; by default auto, the fastest that meets tol").choices(methods),
     new Option("--leaf <size>", "the largest dense diagonal block (default: 64)").argParser(wholeNumberFrom(1)),
     new Option("--seed <n>", "fixes the random probes (default: 0)").argParser(wholeNumberFrom(0)),
     new Option("--threads <n>", "the most threads of the CPU device (default: the cores, up to 8)").argParser(

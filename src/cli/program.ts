@@ -53,10 +53,12 @@ ${galleryListing()
   .map((line) => `  gallery:${line}`)
   .join("\n")}
 
+The help of multiterm, kronsum and parametric lists their built-in equations.
+
 Exit status: 0 solved; 2 bad usage or input; 3 numerical failure; 4 no such device, device lost or out of memory.
 
 Example:
-  ranktree projector gallery:insulator:n=10000 --shift 0 --out density.npz`;
+  ranktree projector gallery:insulator:n=2000 --shift 0 --out density.npz --plot ranks.svg`;
 
 export function createProgram(): Command {
   const program = new Command("ranktree")

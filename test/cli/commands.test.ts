@@ -90,12 +90,6 @@ test("webgpu without an adapter is status 4, never the CPU", () => {
   expect(outcome.stderr).toMatch(/adapter/);
 });
 
-test("every command's help has an example", () => {
-  const commands = [...ranktree("--help").stdout.matchAll(/^ {2}(\w+) \[options\]/gm)].map(([, name]) => name);
-  expect(commands).toEqual(expect.arrayContaining(["solve", "projector", "info", "devices"]));
-  for (const name of commands) expect(ranktree(`${name} --help`).stdout).toContain(`Example:\n  ranktree ${name}`);
-});
-
 describeOn("fastest", "the command line", ({ dawn, env, name }) => {
   const flags = dawn.map((option) => ` --dawn ${option}`).join("");
 

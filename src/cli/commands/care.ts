@@ -16,7 +16,7 @@ export function addCare(program: Command): void {
   addCommand(program, {
     usage: "care <A> <B> <C>",
     description: "Solves the Riccati equation AᵀXE + EᵀXA − EᵀXBBᵀXE + CᵀC = 0, as X = zzᵀ with the gain k = BᵀXE.",
-    example: "care rail.mat:A rail.mat:B rail.mat:C --mass rail.mat:E --out feedback.mat",
+    examples: ["care model.mat:A model.mat:B model.mat:C --mass model.mat:E --out feedback.mat"],
     methods: RICCATI_METHODS,
     arrays: "z and k",
     picture: "the eigenvalues of X",

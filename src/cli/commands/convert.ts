@@ -11,7 +11,7 @@ export function addConvert(program: Command): void {
   addCommand(program, {
     usage: "convert <A>",
     description: "Writes a matrix or a tensor in another format, with every digit. In .npy and .csv it is dense.",
-    example: "convert model.mat:Problem.A --out A.mtx",
+    examples: ["convert gallery:laplacian:n=30:dimensions=2 --out laplacian.mtx", "convert model.mat:A --out A.npz"],
     arrays: "the matrix, under its own name or as A,",
   }).action(async (word: string, options: CommonOptions) => {
     const { out } = options;

@@ -8,7 +8,7 @@ export function addDevices(program: Command): void {
   addCommand(program, {
     usage: "devices",
     description: "The devices found, and how each adapter does in the arithmetic self-test.",
-    example: "devices --dawn backend=opengles",
+    examples: ["devices"],
   }).action(async (options: CommonOptions) => {
     const survey = await surveyDevices({ dawn: options.dawn });
     print(options, { fields: survey, lines: linesOf(survey) });

@@ -40,7 +40,10 @@ export function addEig(program: Command): void {
   addCommand(program, {
     usage: "eig <A>",
     description: "Eigenvalues and eigenvectors of a symmetric or Hermitian matrix; all of them unless some are chosen.",
-    example: "eig stiffness.mtx --mass mass.mtx --smallest 6 --vectors --out modes.npz",
+    examples: [
+      "eig gallery:wilkinson:n=101 --interval 0 5 --out values.csv",
+      "eig stiffness.mtx --mass mass.mtx --smallest 6 --vectors --out modes.npz",
+    ],
     methods: EIGH_METHODS,
     arrays: "values, vectors and y",
     picture: "the spectrum and its density",

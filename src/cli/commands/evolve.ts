@@ -33,7 +33,10 @@ export function addEvolve(program: Command): void {
   addCommand(program, {
     usage: "evolve <A>",
     description: "Solves Mu' + Au = f for all time steps at once. A built-in evolution problem brings its own data.",
-    example: "evolve stiffness.mtx --mass mass.mtx --initial u0.npy --dt 0.01 --steps 1000 --at 500 1000 --out u.npy",
+    examples: [
+      "evolve gallery:heat:n=300 --steps 250 --method paradiag --plot heat.svg",
+      "evolve A.mtx --mass M.mtx --initial u0.npy --dt 1e-3 --steps 1000 --at 500 --out u.npy",
+    ],
     methods: EVOLVE_METHODS,
     arrays: "x, a column for each step,",
     picture: "the solution at a few times, and its norm over time",

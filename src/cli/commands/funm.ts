@@ -27,7 +27,7 @@ export function addFunm(program: Command): void {
   addCommand(program, {
     usage: "funm <A>",
     description: "A function f(tA) of a matrix, or only its diagonal or trace.",
-    example: "funm roads.mtx --function exp --only diagonal --out centrality.csv",
+    examples: ["funm gallery:anderson:n=512 --function exp --only diagonal --out diagonal.csv"],
     methods: FUNCTION_METHODS,
     arrays: "diagonal and y",
     picture: "the blocks of f(tA) with their ranks",

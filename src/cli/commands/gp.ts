@@ -38,8 +38,9 @@ export function addGp(program: Command): void {
   addCommand(program, {
     usage: "gp <DATA>",
     description: "Gaussian process regression, with the covariance S·k(distance/L) + V·I.",
-    example:
+    examples: [
       "gp co2.csv --x date --y co2 --kernel matern32 --length 400 --variance 200 --noise 0.1 --fit --plot co2.svg",
+    ],
     methods: GAUSSIAN_PROCESS_METHODS,
     arrays: "alpha, mean and variance",
     picture: "the data and the posterior",

@@ -20,7 +20,7 @@ export function addInfo(program: Command): void {
   addCommand(program, {
     usage: "info <A>",
     description: "Size, symmetry and bandwidth of a matrix, and its ranks and memory in HODLR or HSS form.",
-    example: "info gallery:log-distance:n=65536 --method hss --plot ranks.svg --out compressed.npz",
+    examples: ["info gallery:log-distance:n=5000 --method hss --plot ranks.svg --out compressed.npz"],
     methods: METHODS,
     saves: "the compressed matrix",
     picture: "the blocks with their ranks",

@@ -22,7 +22,10 @@ export function addKronsum(program: Command): void {
   const command = addCommand(program, {
     usage: "kronsum <A...>",
     description: "Solves X ×₁ A₁ + … + X ×_d A_d = B, with one matrix for each mode of X.",
-    example: "kronsum Ax.mtx Ay.mtx Az.mtx --rhs load.npy --out x.npy",
+    examples: [
+      "kronsum gallery:anisotropic-diffusion:n=20:dimensions=4 --tol 1e-3 --out cores.npz",
+      "kronsum Ax.mtx Ay.mtx Az.mtx --rhs load.npy --out x.npy",
+    ],
     methods: [...DENSE_METHODS, ...LOW_RANK_METHODS],
     arrays: "x, or the cores of a solution of low rank,",
     picture: "the solution along each mode, through its centre; for low rank, the residual at each step",

@@ -16,7 +16,7 @@ export function addLyap(program: Command): void {
   addCommand(program, {
     usage: "lyap <A> <B>",
     description: "Solves the Lyapunov equation AXEᵀ + EXAᵀ + BBᵀ = 0 for a stable A, as X = zzᵀ.",
-    example: "lyap rail.mat:A rail.mat:B --mass rail.mat:E --out gramian.mat",
+    examples: ["lyap model.mat:A model.mat:B --mass model.mat:E --out gramian.mat"],
     methods: LYAPUNOV_METHODS,
     arrays: "z",
     picture: "the eigenvalues of X",

@@ -33,7 +33,10 @@ export function addMultiterm(program: Command): void {
   addCommand(program, {
     usage: "multiterm [equation]",
     description: "Solves Σ AᵢXBᵢᵀ = UVᵀ, as X = uvᵀ.",
-    example: "multiterm --left A.mtx I M.mtx --right I A.mtx M.mtx --rhs b.npy b.npy --tol 1e-6 --out x.npz",
+    examples: [
+      "multiterm gallery:convection-diffusion:n=200 --tol 1e-6 --plot steps.svg",
+      "multiterm --left A.mtx I M.mtx --right I A.mtx M.mtx --rhs b.npy b.npy --tol 1e-6 --out x.npz",
+    ],
     methods: MULTITERM_METHODS,
     arrays: "u and v",
     picture: "the residual and the rank at each step",

@@ -56,7 +56,10 @@ export function addParametric(program: Command): void {
   addCommand(program, {
     usage: "parametric <A...>",
     description: "Solves (A₀ + Σ αⱼAⱼ)x = b for all combinations of the samples at once.",
-    example: "parametric A0.mtx A1.mtx A2.mtx --rhs b.npy --samples alpha.csv --at points.csv --tol 1e-6 --out x.npz",
+    examples: [
+      "parametric gallery:stochastic-diffusion --tol 1e-4 --out statistics.npz",
+      "parametric A0.mtx A1.mtx A2.mtx --rhs b.npy --samples alpha.csv --at points.csv --tol 1e-6 --out x.npz",
+    ],
     methods: PARAMETRIC_METHODS,
     arrays: "x (with --at), mean and variance",
     picture: "the singular values of the solution",

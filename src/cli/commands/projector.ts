@@ -17,7 +17,7 @@ export function addProjector(program: Command): void {
   addCommand(program, {
     usage: "projector <A>",
     description: "The spectral projector P of a symmetric or Hermitian matrix, onto the eigenvalues below the shift.",
-    example: "projector hamiltonian.mtx --shift -0.25 --apply states.npy --out result.npz",
+    examples: ["projector gallery:insulator:n=2000 --shift 0 --out density.npz --plot ranks.svg"],
     methods: PROJECTOR_METHODS,
     arrays: "diagonal and y",
     picture: "the blocks of P with their ranks",

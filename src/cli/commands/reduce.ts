@@ -28,7 +28,7 @@ export function addReduce(program: Command): void {
     usage: "reduce <MODEL>",
     description:
       "Balanced truncation of the model Ex' = Ax + Bu, y = Cx in a .mat or .npz file, where E may be missing.",
-    example: "reduce iss.mat --order 20 --out reduced.mat --plot response.svg",
+    examples: ["reduce model.mat --order 10 --out reduced.mat --plot response.svg"],
     methods: LOW_RANK_METHODS,
     arrays: "hsv, A, B and C",
     picture: "the Hankel singular values and both frequency responses",

@@ -15,7 +15,7 @@ export function addSolve(program: Command): void {
   addCommand(program, {
     usage: "solve <A> <B>",
     description: "Solves AX = B, and gives the determinant of A.",
-    example: "solve stiffness.mtx loads.npy --out displacements.npy",
+    examples: ["solve stiffness.mtx loads.npy --out x.npy"],
     methods: SOLVE_METHODS,
     arrays: "x",
     picture: "the first columns of the solution",

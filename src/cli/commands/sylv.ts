@@ -35,7 +35,10 @@ export function addSylv(program: Command): void {
   addCommand(program, {
     usage: "sylv <A> <B> [C]",
     description: "Solves the Sylvester equation AX + XB = C for a structured C, or for C = UVᵀ of low rank.",
-    example: "sylv gallery:laplacian:n=8192 gallery:laplacian:n=8192 gallery:log-distance:n=8192 --plot ranks.svg",
+    examples: [
+      "sylv gallery:laplacian:n=500 gallery:laplacian:n=500 gallery:log-distance:n=500 --plot ranks.svg",
+      "sylv A.mtx B.mtx --rhs U.npy V.npy --out x.npz",
+    ],
     methods: [...new Set([...STRUCTURED_METHODS, ...LOW_RANK_METHODS])],
     arrays: "y and x, after u and v with X = uvᵀ for --rhs,",
     picture: "the blocks of a HODLR or HSS solution with their ranks",
