@@ -274,6 +274,8 @@ export interface Processor {
   readonly backends: readonly Backend[];
   /** Bytes allocated and not yet freed. */
   readonly bytesInUse: number;
+  /** Whether it was lost or closed, or has failed in a way that makes every later call fail. */
+  readonly isDead: boolean;
   /** Gives all memory back. Any later use throws `DeviceLostError`; freeing an allocation stays harmless. */
   close(): void;
 }

@@ -26,6 +26,24 @@ const ROUNDINGS_PER_TOL = 1000;
 let sharedDevice: Promise<Device> | undefined;
 let hostProcessor: Promise<Processor> | undefined;
 
+/** The device of the calls that name none. They could not replace it, so that happens here once it is lost. */
+async function defaultDevice(): Promise<Device> {
+  const open = (): Promise<Device> =>
+    (sharedDevice ??= openDevice().catch((error: unknown) => {
+      sharedDevice = undefined;
+      throw error;
+    }));
+  const opening = open();
+  const device = await opening;
+  if (!device.processor.isDead) return device;
+  // Of several calls that find it dead, only the first replaces it.
+  if (sharedDevice === opening) {
+    sharedDevice = undefined;
+    device.dispose();
+  }
+  return await open();
+}
+
 /** The checked options of one call. */
 export class Context {
   private constructor(
@@ -44,7 +62,7 @@ export class Context {
     if (signal && typeof signal.aborted !== "boolean") {
       throw new InputError("signal must be an AbortSignal, such as the signal of an AbortController");
     }
-    const device = options.device ?? inherited.device ?? (await (sharedDevice ??= openDevice()));
+    const device = options.device ?? inherited.device ?? (await defaultDevice());
     if (!(device instanceof Device)) throw new InputError("device must be what openDevice() resolves to");
     const job = new Job(seed, signal);
     await job.checkpoint();

@@ -57,6 +57,10 @@ class Cpu implements Boundary.Processor, Boundary.Backend {
     return this.state?.heap.bytesInUse ?? 0;
   }
 
+  get isDead(): boolean {
+    return !this.state;
+  }
+
   close(): void {
     this.state?.team.close();
     this.state = undefined;

@@ -123,6 +123,10 @@ class OpenDevice implements WebGpuProcessor, Gpu {
     return this.memory.bytesInUse;
   }
 
+  get isDead(): boolean {
+    return this.queue.isDead;
+  }
+
   /** Adds a backend in the first variant that passes the self-test, if any does. */
   async offerTwoFloat(variants: readonly TwoFloatVariant[]): Promise<void> {
     for (const variant of variants) {

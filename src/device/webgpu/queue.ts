@@ -61,6 +61,10 @@ export class CommandQueue {
     });
   }
 
+  get isDead(): boolean {
+    return this.fatal !== undefined;
+  }
+
   requireAlive(): void {
     if (this.fatal) throw this.fatal;
   }
