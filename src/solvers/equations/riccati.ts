@@ -120,6 +120,7 @@ async function attempt(
     ? fromHamiltonian(work, problem, context.tol)
     : newton(work, monitor, problem, { updated: chosen === "updated-newton", maxIterations }));
   const [residual, excused] = [norm, isLast ? floor : 0].map((size) => size / (reference || 1));
+  if (chosen === "dense") await monitor.progress("solved", { residual, rank: x.u.cols });
   const report = monitor.report(work, { residual, floor: excused, rank: x.u.cols });
   return monitor.conclude(
     { z: inCallersUnits(x.u, unit), k: adjoint(inCallersUnits(gain, gainUnit)), report },

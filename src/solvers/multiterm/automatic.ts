@@ -43,6 +43,7 @@ const dense: Method = async (work, problem) => {
   const matrix = kroneckerForm(terms);
   const f = multiply(hostRhs.u, hostRhs.core, { adjoint: hostRhs.v });
   const x = new DenseMatrix(m, n, solve(matrix, new DenseMatrix(m * n, 1, f.real)).real);
+  await problem.monitor.progress("eliminated");
   const narrow = truncateDense(x, false, { absolute: solutionTolerance({ target: problem.target(), norm }), maxRank });
   const isCapped = narrow.u.cols === problem.settings.maxRank;
   return { x: LowRankBlocks.upload(work, narrow), failure: isCapped ? atRankCap(maxRank) : undefined };

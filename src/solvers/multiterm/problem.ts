@@ -39,8 +39,6 @@ export class Problem extends Resource {
   readonly cols: number;
   /** An estimate of ‖L‖: how much an error in X can grow in the residual. */
   readonly norm: number;
-  /** F with orthonormal factors and a diagonal core. It is marked symmetric if it is, and L keeps that. */
-  readonly rhs: LowRankBlocks;
 
   private constructor(
     private readonly memory: Workspace,
@@ -54,12 +52,12 @@ export class Problem extends Resource {
     readonly unit: number,
     /** F in f64, from the caller's own factors. */
     readonly hostRhs: HostLowRank,
-    rhs: HostLowRank,
+    /** F with orthonormal factors and a diagonal core. It is marked symmetric if it is, and L keeps that. */
+    readonly rhs: LowRankBlocks,
   ) {
     super();
     [this.rows, this.cols] = [terms[0].left.rows, terms[0].right.rows];
     this.norm = terms.reduce((sum, { left, right, weight }) => sum + weight * left.norm * right.norm, 0);
-    this.rhs = new LowRankBlocks(...uploaded(memory, rhs, operator.keepsSymmetry), true);
   }
 
   /** `rhs` has norm 1 or 0, and `compressed` is the same matrix after a truncation at rounding level. */
@@ -94,7 +92,8 @@ export class Problem extends Resource {
       const terms = weights.map((weight, i) => ({ left: left[i].operator, right: right[i].operator, weight }));
       const batched = weights.map((weight, i) => ({ left: left[i].batched, right: right[i].batched, weight }));
       const operator = new KroneckerOperator(batched);
-      return new Problem(memory.move(), monitor, operands, settings, terms, operator, unit || 1, rhs, compressed);
+      const onDevice = new LowRankBlocks(...uploaded(memory, compressed, operator.keepsSymmetry), true);
+      return new Problem(memory.move(), monitor, operands, settings, terms, operator, unit || 1, rhs, onDevice);
     } catch (error) {
       for (const { operator } of forms.values()) operator.dispose();
       throw error;
