@@ -12,8 +12,13 @@ import { overNodes, sweepDown } from "../../tree/scheduler.js";
 import { adjointOf, coupledChildren, mirrored, type HssBlocks, type NestedBases } from "./blocks.js";
 import { orthogonalize } from "./orthogonalize.js";
 
-/** `tolerance` bounds the absolute error of each level. The result shares nothing with `a`. */
-export async function recompress(work: Workspace, input: HssBlocks, tolerance: number): Promise<HssBlocks> {
+/** `tolerance` bounds the absolute error of each level, or of each basis. The result shares nothing with `a`. */
+export async function recompress(
+  work: Workspace,
+  input: HssBlocks,
+  tolerance: number,
+  per: "level" | "basis" = "level",
+): Promise<HssBlocks> {
   using scratch = work.scope();
   const a = orthogonalize(scratch, input);
   const { tree, field } = a;
@@ -35,7 +40,11 @@ export async function recompress(work: Workspace, input: HssBlocks, tolerance: n
       field,
     );
     // The errors of a level's block rows lie in the same columns, so their squares add up.
-    const truncations = await truncate(scratch, zs, tolerance / Math.sqrt(2 * children.length));
+    const truncations = await truncate(
+      scratch,
+      zs,
+      per === "basis" ? tolerance : tolerance / Math.sqrt(2 * children.length),
+    );
     const squares = qr(scratch, scratch.copies(truncations.map(({ r }) => r.adjoint)));
     batch.forEach(({ kept, weights, id }, k) => ([kept[id], weights[id]] = [truncations[k].q, squares[k].r.adjoint]));
   }

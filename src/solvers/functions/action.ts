@@ -9,7 +9,7 @@ import { converge } from "./converge.js";
 import { denseFunctions, downloadPresent } from "./dense.js";
 import type { LinearMap } from "./maps.js";
 import type { Plan } from "./plan.js";
-import { hasCut, outsideDomain } from "./scalar.js";
+import { hasCut, outsideDomain, overflow } from "./scalar.js";
 import { KrylovSpaces } from "./spaces.js";
 
 export interface ActionRequest {
@@ -57,6 +57,12 @@ export async function action(
   };
 }
 
+function noValue({ f, hermitian }: Plan): Error {
+  if (f === "exp") return overflow(f, "on a projection, either truly or because the matrix is too far from normal");
+  const doubt = hermitian ? "" : ", or the matrix is so far from normal that rounding moves them there";
+  return outsideDomain(f, `it has no finite value on the Ritz values that approach the spectrum${doubt}`);
+}
+
 async function ofColumns(
   work: Workspace,
   map: LinearMap,
@@ -96,8 +102,7 @@ async function ofColumns(
       finish(settled) {
         using scratch = work.scope();
         for (const { k, value, change } of settled) {
-          if (!value)
-            throw outsideDomain(plan.f, "it has no finite value on the Ritz values that approach the spectrum");
+          if (!value) throw noValue(plan);
           work.product([{ a: spaces.vectors(k), b: scratch.upload([{ source: value }])[0], c: y.colRange(k, k + 1) }]);
           [error, dimension] = [Math.hypot(error, units[k] * change), Math.max(dimension, value.rows)];
         }

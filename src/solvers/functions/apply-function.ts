@@ -8,8 +8,8 @@ import type { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
 import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
-import { action } from "./action.js";
-import { errorAgainst, floorOf, openOperand, Problem, restoreUnits } from "./problem.js";
+import { withBalancing } from "./balance.js";
+import { errorAgainst, floorOf, openOperand, restoreUnits, type Problem, type Reference } from "./problem.js";
 import { requireFunction, type FunctionOptions, type ScalarFunction } from "./scalar.js";
 
 export interface ApplyMatrixFunctionResult {
@@ -20,6 +20,9 @@ export interface ApplyMatrixFunctionResult {
    */
   readonly report: Report;
 }
+
+/** How much longer than the result the image of the check's random vector may be. */
+const MOST_GROWTH = 2;
 
 /**
  * f(tA)B without forming f(tA), in a polynomial or rational Krylov space for each column. A may be an operator; with
@@ -40,7 +43,16 @@ export async function applyMatrixFunction(
   requireConforming(operand.tree, vectors);
   const context = await Context.open(options, operand.inherited);
   const monitor = new Monitor(context, "krylov", options.onProgress);
-  using problem = await Problem.open(context, operand, options);
+  return await withBalancing(context, operand, f, options, (problem) => applyTo(problem, monitor, f, vectors));
+}
+
+async function applyTo(
+  problem: Problem,
+  monitor: Monitor,
+  f: ScalarFunction,
+  vectors: DenseMatrix,
+): Promise<ApplyMatrixFunctionResult> {
+  const { context } = problem;
   const [exact] = await problem.maps(problem.host);
   const plan = await problem.plan(f, [exact]);
   const { random } = context.job;
@@ -48,7 +60,7 @@ export async function applyMatrixFunction(
 
   return await inRisingPrecision(context, async (work, isLast) => {
     const [map] = work.backend === problem.host.backend ? [exact] : await problem.maps(work);
-    const { y, dimension } = await action(work, map, plan, vectors, { tol: context.tol / 4, onStep });
+    const { y, dimension } = await problem.action(work, map, plan, vectors, { tol: context.tol / 4, onStep });
 
     const weights = random.normalMatrix(vectors.cols, 1);
     const [mixed, image, noise] = [
@@ -56,8 +68,15 @@ export async function applyMatrixFunction(
       multiply(y, weights),
       random.normalMatrix(vectors.rows, 1),
     ];
-    const g = multiple(frobeniusNorm(image) / frobeniusNorm(noise), noise);
-    const both = await problem.reference(exact, plan, sideBySide(combine(1, mixed, 1, g), g));
+    const withNoise = (length: number): Promise<Reference> => {
+      const g = multiple(length / frobeniusNorm(noise), noise);
+      return problem.reference(exact, plan, sideBySide(combine(1, mixed, 1, g), g));
+    };
+    const size = frobeniusNorm(image);
+    let both = await withNoise(size);
+    // Eigenvalues do not bound the function of a matrix that is not normal, and a large image of g would hide the error.
+    const growth = frobeniusNorm(columns(both.y, 1)) / size;
+    if (growth > MOST_GROWTH) both = await withNoise(size / growth);
     const expected = subtract(columns(both.y, 0, 1), columns(both.y, 1));
     const residual = errorAgainst({ y: expected, norm: both.norm }, image);
     await monitor.progress("verified", { residual });

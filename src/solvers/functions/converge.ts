@@ -22,7 +22,7 @@ export interface Settled {
   readonly k: number;
   /** Absent if the function was never defined on the last projection. */
   readonly value: DenseMatrix | undefined;
-  /** The Frobenius norm of the last change: an estimate of the error from above. */
+  /** The size of the last change: an estimate of the error from above. */
   readonly change: number;
   readonly steps: number;
 }
@@ -32,6 +32,8 @@ export interface Projection {
   evaluate(): Promise<(DenseMatrix | undefined)[]>;
   /** The change at which space k has converged, and the one below which rounding may keep it from falling. */
   limits(k: number, norm: number): { readonly goal: number; readonly noise: number };
+  /** The change, from the difference of two results. By default its Frobenius norm. */
+  readonly measure?: (difference: DenseMatrix) => number;
   /** Takes results while their bases are still there. */
   finish(settled: readonly Settled[]): void | Promise<void>;
   onStep?(): Promise<void>;
@@ -58,6 +60,7 @@ export async function converge(
   projection: Projection,
 ): Promise<void> {
   const { poles, steps: fixed, mostSteps = MOST_STEPS } = schedule;
+  const { measure = frobeniusNorm } = projection;
   const history = new Map<number, Settled>();
   let nextCheck = fixed ?? schedule.firstCheck ?? lagOf(poles);
   for (let steps = 0; sides[0].open.length > 0; steps++) {
@@ -69,7 +72,8 @@ export async function converge(
     if (steps >= nextCheck || isLast || open.every(isExact)) {
       const settled = (await projection.evaluate()).flatMap((value, at): Settled[] => {
         const [k, before] = [open[at], history.get(open[at])];
-        const change = value && isExact(k) ? 0 : value && before?.value ? distance(value, before.value) : Infinity;
+        const change =
+          value && isExact(k) ? 0 : value && before?.value ? measure(minusPadded(value, before.value)) : Infinity;
         const now = { k, value, change, steps };
         if (value) history.set(k, now);
         if (isExact(k) || isLast) return [now];
@@ -90,12 +94,12 @@ export async function converge(
   }
 }
 
-function distance(now: DenseMatrix, before: DenseMatrix): number {
+function minusPadded(now: DenseMatrix, before: DenseMatrix): DenseMatrix {
   const padded = DenseMatrix.zeros(now.rows, now.cols, before.field);
   for (let j = 0; j < before.cols; j++) {
     const column = (plane: Float64Array): Float64Array => plane.subarray(j * before.rows, (j + 1) * before.rows);
     padded.real.set(column(before.real), j * now.rows);
     if (before.imag) padded.imag?.set(column(before.imag), j * now.rows);
   }
-  return frobeniusNorm(subtract(now, padded));
+  return subtract(now, padded);
 }

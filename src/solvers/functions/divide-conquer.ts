@@ -9,8 +9,10 @@ import type { Workspace } from "../../device/workspace.js";
 import { blockTolerance, type Assembly } from "../../formats/format.js";
 import { assemble } from "../../formats/hodlr/assemble.js";
 import { adjointOf, type HodlrBlocks } from "../../formats/hodlr/blocks.js";
+import { asNested } from "../../formats/hodlr/nested.js";
 import type { HssBlocks } from "../../formats/hss/blocks.js";
 import { hssFromHodlr } from "../../formats/hss/conversion.js";
+import { recompress } from "../../formats/hss/recompress.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { commonField } from "../../matrix/scalar.js";
 import { atRows } from "../../tree/block-tree.js";
@@ -24,7 +26,7 @@ import { denseFunctions } from "./dense.js";
 import { blocksMap } from "./maps.js";
 import { keepsHermitian, type Plan } from "./plan.js";
 import { hasCut } from "./scalar.js";
-import { krylovUpdates, SingularBlockError } from "./update.js";
+import { krylovUpdates, SingularBlockError, type Trace } from "./update.js";
 
 /** g(A) before its terms are added up. */
 export interface UpdateSum extends Omit<Assembly, "tolerance"> {
@@ -32,11 +34,18 @@ export interface UpdateSum extends Omit<Assembly, "tolerance"> {
   readonly leaves: readonly Block[];
   /** The updates, level by level. */
   readonly levels: readonly (readonly Piece[])[];
+  /** Those of the updates, if a `traceTolerance` was given. */
+  readonly traces: readonly Trace[];
 }
 
 export interface DivideRequest {
   /** The Frobenius norm of the error that each update may have. */
   readonly tolerance: number;
+  /**
+   * For Hermitian data: the error that the trace of the sum may have. In polynomial spaces the trace is exact to twice
+   * the degree, so it can have twice the digits of `tolerance` at no further step.
+   */
+  readonly traceTolerance?: number;
   /** For a second try: trusts no planned number of steps, and moves the eigenvalues of the diagonal blocks off any singularity. */
   readonly cautious: boolean;
 }
@@ -51,7 +60,7 @@ export async function divideAndConquer(
   monitor: Monitor,
   plan: Plan,
   a: HodlrBlocks,
-  { tolerance, cautious }: DivideRequest,
+  { tolerance, traceTolerance, cautious }: DivideRequest,
 ): Promise<UpdateSum> {
   using scratch = work.scope();
   const { tree } = a;
@@ -83,26 +92,40 @@ export async function divideAndConquer(
     return leaf;
   });
   const levels: Piece[][] = [];
+  const traces: Trace[][] = [];
   const expectedIterations = monitor.iterations + depth;
   const backwardError = tolerance / Math.max(1, plan.slope);
-  let firstCheck = Math.max(lagOf(plan.poles), LEAST_STEPS);
+  let firstCheck = Math.max(lagOf(plan.poles), traceTolerance ? LEAST_STEPS / 2 : LEAST_STEPS);
   for (const { diagonal, change } of splittings.reverse()) {
     using map = blocksMap(work, diagonal, backwardError);
     using adjoint = plan.hermitian ? undefined : blocksMap(work, adjointOf(diagonal), backwardError);
     // The errors of all nodes add up in the Frobenius norm, so those of very small nodes must be smaller.
     const share = Math.min(1, Math.sqrt(largest(change, ({ node }) => node.rows) / 128));
-    const { pieces, steps } = await krylovUpdates(work, [map, adjoint], plan, change, {
+    const {
+      pieces,
+      steps,
+      traces: ofLevel,
+    } = await krylovUpdates(work, [map, adjoint], plan, change, {
       tolerance: share * tolerance,
+      traceTolerance: traceTolerance && traceTolerance / tree.leaves.length,
       cautious,
       firstCheck,
     });
     levels.push(pieces);
+    traces.push(ofLevel);
     // A level needs about as many steps as the one below, and earlier checks would be wasted.
     firstCheck = Math.max(lagOf(plan.poles), steps[steps.length >> 1] - lagOf(plan.poles));
     monitor.iterations++;
     await monitor.progress("level", { expectedIterations, rank: largest(pieces, ({ core }) => core.rows) });
   }
-  return { tree, field: commonField(a.field, plan.field), hermitian: keepsHermitian(plan), leaves, levels };
+  return {
+    tree,
+    field: commonField(a.field, plan.field),
+    hermitian: keepsHermitian(plan),
+    leaves,
+    levels,
+    traces: traces.flat(),
+  };
 }
 
 /**
@@ -131,19 +154,37 @@ async function tiltedSplitting(work: Workspace, a: HodlrBlocks, level: number): 
   };
 }
 
-/** The sum in HSS form, to the absolute `tolerance`. */
+/**
+ * The sum in HSS form, to the absolute `tolerance`: in the 2-norm, or if it `isFinal`, in the root mean square of the
+ * singular values. That lets each basis drop as much as an update has, whose errors would otherwise be kept as rank.
+ */
 export async function hssOf(
   work: Workspace,
-  { leaves, levels, ...shape }: UpdateSum,
+  { tree, field, hermitian, leaves, levels }: UpdateSum,
   tolerance: number,
+  isFinal: boolean,
 ): Promise<HssBlocks> {
   using scratch = work.scope();
   const terms = [
-    ...shape.tree.leaves.map(({ id }, k) => ({ leaf: id, weight: 1, block: leaves[k] })),
+    ...tree.leaves.map(({ id }, k) => ({ leaf: id, weight: 1, block: leaves[k] })),
     ...levels.flat().map(({ node: { id }, ...factors }) => ({ row: id, col: id, weight: 1, ...factors })),
   ];
-  const share = blockTolerance(work, shape.tree, tolerance);
-  return await hssFromHodlr(work, await assemble(scratch, terms, { ...shape, tolerance: share }), share);
+  const share = blockTolerance(work, tree, tolerance);
+  const hodlr = await assemble(scratch, terms, { tree, field, hermitian, tolerance: share });
+  if (!isFinal) return await hssFromHodlr(work, hodlr, share);
+  // Four bases for each leaf, of rows and of columns, then take at most half of the tolerance.
+  const forBasis = tolerance * Math.min(1, Math.sqrt(tree.rows / tree.leaves.length) / 4);
+  return await recompress(work, asNested(scratch, hodlr), Math.max(forBasis, share), "basis");
+}
+
+/** The trace of a Hermitian sum that was asked for one. */
+export async function traceOfSum(work: Workspace, { leaves, traces }: UpdateSum): Promise<Trace> {
+  const total = (terms: readonly number[] | Float64Array): number => [...terms].reduce((sum, term) => sum + term, 0);
+  const diagonals = await work.download(leaves.map((leaf) => leaf.re.diagonal));
+  return {
+    value: total(diagonals.map(({ real }) => total(real))) + total(traces.map(({ value }) => value)),
+    change: total(traces.map(({ change }) => change)),
+  };
 }
 
 /** The diagonal of the sum, added up in f64, in the caller's order. */

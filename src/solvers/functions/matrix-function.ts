@@ -17,6 +17,7 @@ import { modulus, type Scalar } from "../../matrix/scalar.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
 import type { TreeOptions } from "../../tree/block-tree.js";
 import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
+import { withBalancing } from "./balance.js";
 import { hostEntries, METHODS, type Outcome } from "./methods.js";
 import { keepsHermitian, type Plan } from "./plan.js";
 import { errorAgainst, floorOf, openOperand, PROBES, Problem, restoreUnits, type Reference } from "./problem.js";
@@ -43,7 +44,8 @@ export interface MatrixFunctionTraceResult {
   /**
    * `residual` estimates ‖F − f(tA)‖_F / ‖f(tA)‖_F, from random probes whose products with f(tA) come from a Krylov
    * method in f64. With `only`, F is the sum whose diagonal was taken; quadrature has none, and is checked
-   * on a few random entries.
+   * on a few random entries. A trace that stopped at its doubled degree reports the larger of the square of that, and
+   * of its change in the last steps over ‖f(tA)‖_F.
    */
   readonly report: Report;
 }
@@ -129,14 +131,26 @@ export async function matrixFunction(
   options: MatrixFunctionOptions = {},
 ): Promise<AnyResult> {
   requireFunction(f, options);
-  const { method = "auto", only, blockSize } = options;
+  const { method = "auto" } = options;
   requireChoices(a, options);
   using operand = openOperand(a, method === "splitting" ? options : { ...options, ...withLowRankTree([a], options) });
   requireSquareBlocks(operand.tree);
   if (method === "quadrature") operand.requireHermitian();
   const context = await Context.open(options, operand.inherited);
   const monitor = new Monitor(context, method, options.onProgress);
+  const solve = (problem: Problem): Promise<AnyResult> => compute(problem, monitor, f, options);
+  if (method === "auto" || method === "dense") return await withBalancing(context, operand, f, options, solve);
   using problem = await Problem.open(context, operand, options);
+  return await solve(problem);
+}
+
+async function compute(
+  problem: Problem,
+  monitor: Monitor,
+  f: ScalarFunction,
+  { method = "auto", only, blockSize }: MatrixFunctionOptions,
+): Promise<AnyResult> {
+  const { context, operand } = problem;
   const n = operand.tree.rows;
 
   const [map] = await problem.maps(problem.host);
@@ -155,7 +169,7 @@ export async function matrixFunction(
   if (f === "exp" && meanSize === 0) {
     throw new NumericalError("exp of the matrix cannot be scaled into range: the matrix is too far from normal");
   }
-  const form = only ? "none" : method === "auto" ? "hss" : "own";
+  const form = only ?? (method === "auto" ? "hss" : "own");
   const attempts = methods.flatMap((name) => {
     const shares = name === "dense" || blockSize ? [FIRST_SHARE] : [FIRST_SHARE, SECOND_SHARE];
     return shares.map((share) => ({
@@ -187,7 +201,11 @@ export async function matrixFunction(
         if (isFinal || !(error instanceof (method === "auto" ? NumericalError : SingularBlockError))) throw error;
         continue;
       }
-      const residual = await residualOf(outcome, reference, samples, meanSize);
+      const ofMatrix = await residualOf(outcome, reference, samples, meanSize);
+      // A trace of twice the degree has about the square of the matrix's error.
+      const residual = outcome.trace
+        ? Math.max(ofMatrix ** 2, outcome.trace.change && outcome.trace.change / (Math.sqrt(n) * meanSize))
+        : ofMatrix;
       await monitor.progress("verified", { residual });
       const report = monitor.report(work, { residual, floor, rank: outcome.rank });
       if (!report.converged && !isFinal) continue;
@@ -215,7 +233,7 @@ function requireChoices(a: OperandInput, { method = "auto", only, blockSize }: M
 async function choose(problem: Problem, { f, poles, tau, hermitian }: Plan, diagonalOnly: boolean): Promise<Method[]> {
   const { tree } = problem.operand;
   const n = tree.rows;
-  if (n <= DENSE_ORDER) return ["dense"];
+  if (n <= DENSE_ORDER || problem.similarity) return ["dense"];
   const general: Method[] = n <= DENSE_RESCUE_ORDER ? ["divide-conquer", "dense"] : ["divide-conquer"];
   const a = await hostEntries(problem);
   // Without symmetry the projected problems have twice the order, and those of a dense matrix have wide blocks.
@@ -254,12 +272,12 @@ function publish(
   context: Context,
   memory: Workspace,
   plan: Plan,
-  { matrix, diagonal: entries }: Outcome,
+  { matrix, diagonal: entries, trace: alone }: Outcome,
   only: MatrixFunctionOptions["only"],
 ): Omit<AnyResult, "report"> {
   const hermitian = keepsHermitian(plan);
   const diagonal = restoreUnits(plan, hermitian ? new DenseMatrix(entries.rows, 1, entries.real) : entries);
-  const trace = traceOf(diagonal, hermitian);
+  const trace = alone ? alone.value * plan.unit : traceOf(diagonal, hermitian);
   if (modulus(trace) === Infinity) throw overflow(plan.f, "its trace exceeds 1.8e308");
   if (only || !matrix) return only === "trace" ? { trace } : { diagonal, trace };
   if ("real" in matrix) return { matrix: restoreUnits(plan, matrix), diagonal, trace };

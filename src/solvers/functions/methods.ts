@@ -1,4 +1,5 @@
 /** The ways to g(Â), each with what its check needs. */
+import { reciprocals, scaledOnBothSides } from "../../dense/balance.js";
 import { gather } from "../../dense/blocks.js";
 import { multiply } from "../../dense/product.js";
 import { hostWorkspace } from "../../device/context.js";
@@ -17,13 +18,15 @@ import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import type { HostMatrix } from "../../matrix/input.js";
 import type { Monitor } from "../monitor.js";
+import { roundingFloor } from "./action.js";
 import { denseFunctions, downloadPresent } from "./dense.js";
-import { diagonalOfSum, divideAndConquer, hssOf, sumTimes } from "./divide-conquer.js";
+import { diagonalOfSum, divideAndConquer, hssOf, sumTimes, traceOfSum } from "./divide-conquer.js";
 import { forBlocks, keepsHermitian, rootOf, type Plan } from "./plan.js";
 import type { Problem } from "./problem.js";
 import { diagonalByQuadrature } from "./quadrature.js";
-import { outsideDomain } from "./scalar.js";
+import { outsideDomain, overflow } from "./scalar.js";
 import { bandTimes, splitBlocks } from "./splitting.js";
+import type { Trace } from "./update.js";
 
 export interface Task {
   readonly problem: Problem;
@@ -31,8 +34,8 @@ export interface Task {
   readonly plan: Plan;
   /** The error allowed, in the root mean square of its singular values. */
   readonly tolerance: number;
-  /** The form in which all of g(Â) is wanted, if it is. */
-  readonly form: "hss" | "own" | "none";
+  /** The form in which all of g(Â) is wanted, or the part of it that is. */
+  readonly form: "hss" | "own" | "diagonal" | "trace";
   readonly cautious: boolean;
   readonly blockSize?: number;
 }
@@ -40,6 +43,8 @@ export interface Task {
 export interface Outcome {
   readonly matrix?: Formatted | BandedMatrix | DenseMatrix;
   readonly diagonal: DenseMatrix;
+  /** If this is there, the rest has only half of its digits. */
+  readonly trace?: Trace;
   readonly rank: number;
   /** Absent if nothing but the diagonal was computed. */
   readonly times?: (x: DenseMatrix) => DenseMatrix | Promise<DenseMatrix>;
@@ -65,23 +70,36 @@ async function byDivideAndConquer(
   const squarings = isScaled ? Math.ceil(Math.log2(plan.tau / SCALED_NORM)) : 0;
   // Each squaring may double the error.
   const share = squarings > 0 ? Math.min(tolerance, problem.context.tol) / 2 ** (squarings + 1) : tolerance;
+  const { tol } = problem.context;
+  // The square of the check would not show rounding errors, so they must be known to be below tol.
+  const isDoubled =
+    form === "trace" &&
+    !cautious &&
+    keepsHermitian(plan) &&
+    plan.f !== "sign" &&
+    plan.poles.every((pole) => pole === Infinity) &&
+    roundingFloor(work, plan) <= tol;
+  const request = isDoubled
+    ? { tolerance: tolerance / Math.sqrt(tol), traceTolerance: tolerance * Math.sqrt(problem.operand.tree.rows) }
+    : { tolerance: share };
   using latest = work.scope();
   const sum = await (async () => {
     using scratch = work.scope();
     const a = await problem.blocks(scratch, tolerance / (4 * Math.max(1, plan.slope)));
     const forNodes = rootOf(forBlocks(plan, Math.max(tolerance / 4, work.roundoff)), squarings);
-    return await divideAndConquer(latest, monitor, forNodes, a, { tolerance: share, cautious });
+    return await divideAndConquer(latest, monitor, forNodes, a, { ...request, cautious });
   })();
-  if (form === "none" && squarings === 0) {
+  if ((form === "diagonal" || form === "trace") && squarings === 0) {
     work.adopt(latest);
     const rank = largest(sum.levels.flat(), ({ core }) => core.rows);
-    return { diagonal: await diagonalOfSum(work, sum), rank, times: (x) => sumTimes(work, sum, x) };
+    const trace = isDoubled ? await traceOfSum(work, sum) : undefined;
+    return { diagonal: await diagonalOfSum(work, sum), trace, rank, times: (x) => sumTimes(work, sum, x) };
   }
   let power: Formatted;
   {
     using _terms = latest.move();
-    const blocks = await hssOf(latest, sum, share);
-    power = await withNorm(work, { format: HSS, blocks, scale: 1, error: problem.context.tol });
+    const blocks = await hssOf(latest, sum, share, squarings === 0);
+    power = await withNorm(work, { format: HSS, blocks, scale: 1, error: tol });
   }
   for (let k = 0; k < squarings; k++) {
     using _root = latest.move();
@@ -144,11 +162,16 @@ async function byDenseFunction(work: Workspace, { problem, monitor, plan, tolera
   const given = await operand.source(context, scratch);
   if (given instanceof CheckedOperator) throw new InputError("this method needs the entries of the matrix");
   const source = "real" in given ? given.toDense() : await toDense(scratch, given);
-  const [matrix] = await downloadPresent(
+  const [value] = await downloadPresent(
     work,
     await denseFunctions(scratch, plan, scratch.upload([{ source, scale: problem.weight }])),
   );
-  if (!matrix) throw outsideDomain(plan.f, "it has no finite value at one of the eigenvalues");
+  if (!value)
+    throw plan.f === "exp"
+      ? overflow(plan.f)
+      : outsideDomain(plan.f, "it has no finite value at one of the eigenvalues");
+  const { similarity } = problem;
+  const matrix = similarity ? scaledOnBothSides(value, similarity, reciprocals(similarity)) : value;
   monitor.iterations++;
   if (form !== "hss") {
     const diagonal = gather(matrix, matrix.rows, 1, (i) => i * (matrix.rows + 1));

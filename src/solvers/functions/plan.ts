@@ -67,7 +67,10 @@ export function planFor(f: ScalarFunction, argument: Argument, poles?: readonly 
   requireDomain(f, argument);
   const shift = f === "exp" ? tau * values[values.length - 1].re : 0;
   if (Math.exp(shift) === Infinity)
-    throw overflow(f, `the spectrum reaches ${shift.toPrecision(3)}, and exp ends at 709.8`);
+    throw overflow(
+      f,
+      `the ${hermitian ? "spectrum" : "numerical range"} reaches ${shift.toPrecision(3)}, and exp ends at 709.8`,
+    );
   const raw = rawValues(f, argument, shift);
   const points = values.map((z): Scalar =>
     hermitian ? z.re : typeof f !== "string" ? z : hasCut(f) ? modulus(z) : z.re,

@@ -1,4 +1,5 @@
 /** What all three problems begin with: the matrix in f64 and scaled, and the function planned for its spectrum. */
+import { reciprocals, scaledOnBothSides } from "../../dense/balance.js";
 import { multiply } from "../../dense/product.js";
 import { columns, frobeniusNorm, sideBySide, subtract } from "../../dense/vectors.js";
 import { hostWorkspace, type Context } from "../../device/context.js";
@@ -15,11 +16,11 @@ import { largestEntry } from "../../matrix/properties.js";
 import { F64_ROUNDOFF, powerOfTwoNear } from "../../matrix/scalar.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
 import type { TreeOptions } from "../../tree/block-tree.js";
-import { action, HIGHEST_FLOOR, roundingFloor } from "./action.js";
+import { action, HIGHEST_FLOOR, roundingFloor, type Action, type ActionRequest } from "./action.js";
 import { blocksMap, operatorMap, type LinearMap } from "./maps.js";
 import { planFor, type Plan } from "./plan.js";
 import { nameOf, overflow, type FunctionOptions, type ScalarFunction } from "./scalar.js";
-import { survey, type Survey } from "./survey.js";
+import { EIGENVALUE_NOISE, survey, type Survey } from "./survey.js";
 
 /** The reference is this much more accurate than the result that it judges. */
 const REFERENCE_SHARE = 1 / 20;
@@ -58,6 +59,8 @@ export class Problem extends Resource {
     readonly host: Workspace,
     private readonly options: FunctionOptions,
     private readonly scale: number,
+    /** The diagonal of D, if the operand is D⁻¹AD for the caller's A. */
+    readonly similarity?: Float64Array,
   ) {
     super();
     const t = options.scale || 1;
@@ -65,12 +68,17 @@ export class Problem extends Resource {
   }
 
   /** `extra` is the norm of a change that is to come. */
-  static async open(context: Context, operand: Operand, options: FunctionOptions, extra = 0): Promise<Problem> {
+  static async open(
+    context: Context,
+    operand: Operand,
+    options: FunctionOptions,
+    { extra = 0, similarity }: { extra?: number; similarity?: Float64Array } = {},
+  ): Promise<Problem> {
     const scale = powerOfTwoNear(Math.max(await operand.norm(context), extra));
     const tau = Math.abs(options.scale || 1) * scale;
     if (!(tau > 1e-300 && tau < 1e300))
       throw new InputError("scale times the matrix lies outside the range of floating-point numbers");
-    return new Problem(context, operand, await hostWorkspace(context.workspace()), options, scale);
+    return new Problem(context, operand, await hostWorkspace(context.workspace()), options, scale, similarity);
   }
 
   /** Â, and Âᴴ if that is asked for, in the precision of `work`. They last as long as the problem. */
@@ -112,16 +120,33 @@ export class Problem extends Resource {
     return planFor(f, { ...argument, tau }, this.options.poles);
   }
 
+  /** g(Â)x for the caller's matrix, also if the map is a balanced one. */
+  async action(work: Workspace, map: LinearMap, plan: Plan, x: DenseMatrix, request: ActionRequest): Promise<Action> {
+    const { similarity } = this;
+    if (!similarity) return await action(work, map, plan, x, request);
+    const { y, error, dimension } = await action(
+      work,
+      map,
+      plan,
+      scaledOnBothSides(x, reciprocals(similarity)),
+      request,
+    );
+    const image = scaledOnBothSides(y, similarity);
+    return { y: image, error: error && (error / frobeniusNorm(y)) * frobeniusNorm(image), dimension };
+  }
+
   /** g(Â)x in f64, by a Krylov method that shares no block, update or truncation with the result that it is to judge. */
   async reference(map: LinearMap, plan: Plan, x: DenseMatrix, mostSteps?: number): Promise<Reference> {
     const { host, context } = this;
     const tol = REFERENCE_SHARE * context.tol;
     // Eigenvalues do not show the condition of a matrix that is not normal. The image of a sum of the probes does.
     const mixture = context.job.random.normalMatrix(x.cols, plan.hermitian ? 0 : 1);
-    const { y: images, error } = await action(host, map, plan, sideBySide(x, multiply(x, mixture)), { tol, mostSteps });
+    const { y: images, error } = await this.action(host, map, plan, sideBySide(x, multiply(x, mixture)), {
+      tol,
+      mostSteps,
+    });
     const y = columns(images, 0, x.cols);
-    // A function that nearly vanishes on the spectrum, as log does near I, has no relative accuracy.
-    const norm = Math.max(frobeniusNorm(y), 1e-4 * plan.leastSlope * frobeniusNorm(x));
+    const norm = measurable(frobeniusNorm(y), plan.leastSlope * frobeniusNorm(x));
     const nonlinearity = errorAgainst({ y: columns(images, x.cols), norm }, multiply(y, mixture));
     if (!(error <= Math.max(context.tol * norm, roundingFloor(host, plan) * frobeniusNorm(x)))) {
       throw new NumericalError(
@@ -142,6 +167,13 @@ export class Problem extends Resource {
     this.host.dispose();
   }
 }
+
+/**
+ * The norm against which errors in a result of this `size` are measured. Rounding leaves errors that follow the size of
+ * x·g′(x), so a function that vanishes on the spectrum to working precision, as log does at I, has no relative accuracy.
+ */
+const measurable = (size: number, sensitivity: number): number =>
+  Math.max(size, sensitivity * (size > EIGENVALUE_NOISE * sensitivity ? 1e-10 : 1e-4));
 
 /** y = g(Â)x, and the norm against which errors in it are measured. */
 export interface Reference {

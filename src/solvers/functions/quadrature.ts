@@ -8,13 +8,16 @@ import type { Block } from "../../device/block.js";
 import { columnNorms } from "../../device/linalg/norms.js";
 import type { Workspace } from "../../device/workspace.js";
 import { DenseMatrix } from "../../matrix/dense.js";
+import { NumericalError } from "../../matrix/errors.js";
 import { imagOf, realOf, type Complex } from "../../matrix/scalar.js";
 import type { SparseMatrix } from "../../matrix/sparse.js";
 import type { BlockTree } from "../../tree/block-tree.js";
 import { positionsIn } from "../../tree/ordering.js";
 import type { Monitor } from "../monitor.js";
+import { roundingFloor } from "./action.js";
 import type { LinearMap } from "./maps.js";
 import type { Plan } from "./plan.js";
+import { nameOf } from "./scalar.js";
 
 /** The entries of one block of vectors. */
 const ENTRIES_AT_ONCE = 2 ** 20;
@@ -104,8 +107,15 @@ async function gaussRules(
 
     if (steps === nextCheck) {
       const rules = recurrences.map((recurrence) => gaussRule(recurrence, plan));
-      const settled = before?.every(({ re, im }, j) => Math.hypot(re - rules[j].re, im - rules[j].im) <= goal);
-      if (settled || steps >= MOST_STEPS) return { rules, steps };
+      const changes = before?.map(({ re, im }, j) => Math.hypot(re - rules[j].re, im - rules[j].im));
+      const limit = steps < MOST_STEPS ? goal : Math.max(goal, roundingFloor(work, plan));
+      if (changes?.every((change) => change <= limit)) return { rules, steps };
+      // The check sees only a few entries, so it would not find the one that failed.
+      if (steps >= MOST_STEPS) {
+        throw new NumericalError(
+          `quadrature did not converge in ${steps} steps: ${nameOf(plan.f)} is far from a polynomial on this spectrum; use divide-conquer`,
+        );
+      }
       [before, nextCheck] = [rules, steps + Math.max(2, steps >> 3)];
     }
     takeOut(current, ({ alphas }) => alphas.at(-1));

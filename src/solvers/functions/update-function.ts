@@ -48,7 +48,7 @@ export async function updateMatrixFunction(
   const { u, v } = balanced(change, n, options.scale === 0 ? 0 : 1);
   const context = await Context.open(options, operand.inherited);
   const monitor = new Monitor(context, "update", options.onProgress);
-  using problem = await Problem.open(context, operand, options, frobeniusNorm(v));
+  using problem = await Problem.open(context, operand, options, { extra: frobeniusNorm(v) });
   const probes = context.job.random.normalMatrix(n, PROBES);
   const productOf = (left: DenseMatrix, right: DenseMatrix): DenseMatrix =>
     multiply(left, multiply({ adjoint: right }, probes));

@@ -7,6 +7,7 @@
  * and for Hermitian data, where V is U, it is g(Uᴴ(A + R)U) − g(UᴴAU). Here A is block diagonal and R is a piece on each
  * block, so that one call updates all nodes of a level. The projected problems are solved in f64.
  */
+import { frobeniusNorm } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
 import { hostWorkspace } from "../../device/context.js";
 import { qr } from "../../device/linalg/qr.js";
@@ -14,6 +15,7 @@ import { truncate } from "../../device/linalg/reveal.js";
 import { chainProducts, joinGrids } from "../../device/linalg/stack.js";
 import { transferBlocks } from "../../device/transfer.js";
 import { fieldOfAll, type Workspace } from "../../device/workspace.js";
+import type { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
 import { inGroups, pieceOf, type Piece } from "../equations/structured/pieces.js";
 import { roundingFloor } from "./action.js";
@@ -28,9 +30,18 @@ import { KrylovSpaces } from "./spaces.js";
 export interface UpdateRequest extends Pick<Schedule, "firstCheck"> {
   /** The Frobenius norm of the error that each update may have. */
   readonly tolerance: number;
+  /** For Hermitian data: the error that the trace of each update may have, which may be far less. */
+  readonly traceTolerance?: number;
   /** Whether to test for convergence even where the plan knows the steps, which rounding may make too few. */
   readonly cautious?: boolean;
   readonly onStep?: () => Promise<void>;
+}
+
+/** Of Hermitian terms, before their truncation. */
+export interface Trace {
+  readonly value: number;
+  /** The sum of the terms' last changes: an estimate of the error from above. */
+  readonly change: number;
 }
 
 /** The function is not defined on a diagonal block or a projection, which says nothing about the whole matrix. */
@@ -52,19 +63,26 @@ export async function krylovUpdates(
   [map, adjoint]: readonly [LinearMap, LinearMap?],
   plan: Plan,
   changes: readonly Piece[],
-  { tolerance, firstCheck, cautious, onStep }: UpdateRequest,
-): Promise<{ pieces: Piece[]; steps: number[] }> {
+  { tolerance, traceTolerance, firstCheck, cautious, onStep }: UpdateRequest,
+): Promise<{ pieces: Piece[]; steps: number[]; traces: Trace[] }> {
   using lefts = await spacesOf(work, map, changes);
   const adjoints = changes.map(({ node, left, core, right }) => pieceOf(node, core.adjoint, [right, left]));
   using rights = adjoint && (await spacesOf(work, adjoint, adjoints));
-  const [pieces, steps]: [Piece[], number[]] = [[], []];
-  const goal = Math.max(CHANGE_PER_ERROR * tolerance, LEAST_CHANGE_ROUNDINGS * work.roundoff);
+  const [pieces, steps, traces]: [Piece[], number[], Trace[]] = [[], [], []];
+  const least = LEAST_CHANGE_ROUNDINGS * work.roundoff;
+  const matrixGoal = Math.max(CHANGE_PER_ERROR * tolerance, least);
+  const goal = traceTolerance === undefined ? matrixGoal : Math.max(traceTolerance, least);
   await converge(
     rights ? [lefts, rights] : [lefts],
     { poles: plan.poles, steps: cautious ? undefined : plan.steps, firstCheck },
     {
       onStep,
       limits: () => ({ goal, noise: roundingFloor(work, plan) }),
+      // A trace can stand still by chance, so the matrix must settle too, to its own tolerance.
+      measure:
+        traceTolerance === undefined
+          ? undefined
+          : (difference) => Math.max(Math.abs(realTrace(difference)), (frobeniusNorm(difference) * goal) / matrixGoal),
       async evaluate() {
         using host = await hostWorkspace(work);
         const open = lefts.open.map((k) => changes[k]);
@@ -77,14 +95,21 @@ export async function krylovUpdates(
       },
       async finish(settled) {
         const sides = await compress(work, plan, settled, [lefts, rights ?? lefts], tolerance / 2);
-        settled.forEach(({ k, steps: count }, at) => {
+        settled.forEach(({ k, value, change, steps: count }, at) => {
           pieces.push(pieceOf(changes[k].node, sides[at].core, sides[at].factors));
           steps.push(count);
+          if (value && traceTolerance !== undefined) traces.push({ value: realTrace(value), change });
         });
       },
     },
   );
-  return { pieces, steps };
+  return { pieces, steps, traces };
+}
+
+function realTrace({ rows, real }: DenseMatrix): number {
+  let sum = 0;
+  for (let at = 0; at < real.length; at += rows + 1) sum += real[at];
+  return sum;
 }
 
 /** From the range of each change, by columns that have its singular values. */
