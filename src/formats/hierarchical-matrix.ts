@@ -1,7 +1,4 @@
-import type { Precision } from "../device/backend.js";
 import type { ComputeOptions } from "../device/context.js";
-import type { Device } from "../device/device.js";
-import { Resource } from "../device/disposal.js";
 import { Lease } from "../device/lease.js";
 import { requireFiniteScalar, requireShifts, requireSquare } from "../matrix/checks.js";
 import type { DenseMatrix } from "../matrix/dense.js";
@@ -18,6 +15,7 @@ import { LuFactors, QrFactors } from "./hodlr/triangular/factors.js";
 import { solveDense, solveHierarchical, type TriangularSolveOptions } from "./hodlr/triangular/solve.js";
 import { submatrixOf } from "./submatrix.js";
 import { SymmetricFactor } from "./symmetric-factor.js";
+import { Resident } from "./resident.js";
 import { derive, multiplyHost, workOn, type Stored } from "./stored.js";
 
 const NORM_ROUNDS = 10;
@@ -27,7 +25,7 @@ const NORM_ROUNDS = 10;
  * device memory until it is disposed. Operations that truncate keep the error below `tol` times the 2-norm of their
  * result; by default they use the device and the loosest `tol` of their operands.
  */
-export abstract class HierarchicalMatrix extends Resource {
+export abstract class HierarchicalMatrix extends Resident {
   /** @internal */
   readonly stored: Stored;
 
@@ -64,18 +62,6 @@ export abstract class HierarchicalMatrix extends Resource {
     return this.stored.blocks.tree.colTree;
   }
 
-  get device(): Device {
-    return this.stored.device;
-  }
-
-  get precision(): Precision {
-    return this.stored.backend.precision;
-  }
-
-  get tol(): number {
-    return this.stored.tol;
-  }
-
   /** The largest off-diagonal rank on each level, from the largest blocks down. */
   get ranks(): number[] {
     return ranksByLevel(this.stored.format, this.stored.blocks);
@@ -89,11 +75,6 @@ export abstract class HierarchicalMatrix extends Resource {
   /** Where each block lies, and at which rank it is stored. */
   get layout(): LayoutBlock[] {
     return layoutOf(this.stored.format, this.stored.blocks);
-  }
-
-  /** The device memory that it keeps alive. */
-  get bytes(): number {
-    return this.stored.lease.bytes;
   }
 
   /** AX, for one vector or many. */
@@ -247,10 +228,6 @@ export abstract class HierarchicalMatrix extends Resource {
   /** All entries, on the host. */
   toDense(): Promise<DenseMatrix> {
     return workOn(this.stored, {}, (work) => toDense(work, this.stored));
-  }
-
-  dispose(): void {
-    this.stored.lease.dispose();
   }
 
   private like(stored: Stored): this {

@@ -19,14 +19,17 @@ export interface Formatted<Blocks extends Hierarchical = Hierarchical> extends S
   readonly error: number;
 }
 
-/** Everything behind a public matrix. */
-export interface Stored<Blocks extends Hierarchical = Hierarchical> extends Formatted<Blocks> {
+/** Where a public matrix or tensor lives. */
+export interface Residence {
   readonly device: Device;
   readonly backend: Backend;
   /** The default for operations on it. */
   readonly tol: number;
   readonly lease: Lease;
 }
+
+/** Everything behind a public matrix. */
+export interface Stored<Blocks extends Hierarchical = Hierarchical> extends Formatted<Blocks>, Residence {}
 
 /** Hands the blocks of `memory` to a new `Stored`. */
 export function store<Blocks extends Hierarchical>(
@@ -49,7 +52,7 @@ export async function withNorm<Blocks extends Hierarchical>(
 
 /** Runs `body` where the matrix is, and keeps its memory alive meanwhile. */
 export async function workOn<Result>(
-  stored: Pick<Stored, "device" | "backend" | "tol" | "lease">,
+  stored: Residence,
   options: ComputeOptions,
   body: (work: Workspace, context: Context, lease: Lease) => Promise<Result>,
 ): Promise<Result> {

@@ -1,8 +1,5 @@
 import { columns } from "../../dense/vectors.js";
-import type { Precision } from "../../device/backend.js";
 import type { ComputeOptions } from "../../device/context.js";
-import type { Device } from "../../device/device.js";
-import { Resource } from "../../device/disposal.js";
 import { Lease } from "../../device/lease.js";
 import { requireFiniteScalar, requireInteger, requireList, requireOptions } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
@@ -14,6 +11,7 @@ import type { Workspace } from "../../device/workspace.js";
 import { Operand, type OperandInput } from "../operand.js";
 import { DeviceOperator } from "../operator/device-operator.js";
 import type { Operator } from "../operator/operator.js";
+import { Resident } from "../resident.js";
 import { workOn } from "../stored.js";
 import { applyScale, innerProducts } from "./contract.js";
 import { DimensionTree, type NestedModes, type TensorFormat } from "./dimension-tree.js";
@@ -47,7 +45,7 @@ interface TensorKind<Tensor> {
  * until it is disposed. Operations that truncate keep the error below `tol` times the Frobenius norm of their result;
  * by default they use the device and the loosest `tol` of their operands.
  */
-export abstract class LowRankTensor extends Resource {
+export abstract class LowRankTensor extends Resident {
   abstract readonly format: TensorFormat;
 
   /** @internal */
@@ -136,18 +134,6 @@ export abstract class LowRankTensor extends Resource {
     return this.stored.tensor.field;
   }
 
-  get device(): Device {
-    return this.stored.device;
-  }
-
-  get precision(): Precision {
-    return this.stored.backend.precision;
-  }
-
-  get tol(): number {
-    return this.stored.tol;
-  }
-
   /**
    * Tucker: one for each mode. Tensor train: those between the cores. Hierarchical Tucker: those of the modes, then
    * those of the inner nodes below the root, children first.
@@ -159,11 +145,6 @@ export abstract class LowRankTensor extends Resource {
   /** The largest of `ranks`. */
   get rank(): number {
     return this.stored.tensor.rank;
-  }
-
-  /** The device memory that it keeps alive. */
-  get bytes(): number {
-    return this.stored.lease.bytes;
   }
 
   /** factor·X, without truncation. */
@@ -250,10 +231,6 @@ export abstract class LowRankTensor extends Resource {
   /** All entries, on the host. More than 2²⁸ are refused at once, by an `OutOfMemoryError` that says how many. */
   toDense(options: Pick<ComputeOptions, "signal"> = {}): Promise<DenseTensor> {
     return workOn(this.stored, options, (work) => denseOf(work, this.stored.tensor));
-  }
-
-  dispose(): void {
-    this.stored.lease.dispose();
   }
 
   private get kind(): TensorKind<this> {

@@ -1,24 +1,18 @@
 /** What is behind a public tensor, and its ways between devices and the host. */
 import { multiply } from "../../dense/product.js";
 import { frobeniusNorm, subtract } from "../../dense/vectors.js";
-import type { Backend } from "../../device/backend.js";
 import { Context, hostWorkspace, type ComputeOptions } from "../../device/context.js";
-import type { Device } from "../../device/device.js";
 import { Lease } from "../../device/lease.js";
 import { transferBlocks } from "../../device/transfer.js";
 import type { Workspace } from "../../device/workspace.js";
 import { DenseMatrix } from "../../matrix/dense.js";
+import type { Residence } from "../stored.js";
 import { orthogonalize } from "./forest.js";
 import { TreeTensor, type HostTensor } from "./tree-tensor.js";
 
-export interface StoredTensor {
+export interface StoredTensor extends Residence {
   /** Orthonormal, in one field. */
   readonly tensor: TreeTensor;
-  readonly device: Device;
-  readonly backend: Backend;
-  /** The default for operations on it. */
-  readonly tol: number;
-  readonly lease: Lease;
 }
 
 /** Cores count as orthonormal if they are so to this many roundings for each column. */
