@@ -50,6 +50,38 @@ describeOnBoth("tree tensor networks", (on) => {
     await fc.assert(property, { seed: 1, numRuns: on.light ? 3 : 25 });
   });
 
+  test.each(FORMATS)("%s: a truncation with its norm reads back once, as do all inner products", async (format) => {
+    using work = await open();
+    const random = new Random(3);
+    const tree = DimensionTree.of(format, 4);
+    const hosts = [0, 1].map(() => randomNetwork(random, tree, [4, 3, 5, 4], 3));
+    const terms = hosts.map((host) => TreeTensor.upload(work, host));
+    const want = norm(weightedSum(hosts.map(entriesOf)));
+    const sum = await TENSOR_SPACE.truncate(work, terms, { relative: 0.05 });
+    expect((await TENSOR_SPACE.norm(work, sum)) / want).toBeCloseTo(1, 9);
+    expect(work.job.stats.readbacks).toBe(1);
+    expect((await TENSOR_SPACE.inner(work, [terms], terms))[0] / want ** 2).toBeCloseTo(1, 9);
+    expect(work.job.stats.readbacks).toBe(2);
+  });
+
+  test.each([1e-25, 1e-11, 1e14])(
+    "terms whose cores carry a factor of %d, and a wrong guess of the norm",
+    async (factor) => {
+      using work = await open();
+      const random = new Random(4);
+      const tree = DimensionTree.of("ht", 3);
+      const hosts = Array.from({ length: 9 }, () => randomNetwork(random, tree, [24, 3, 4], 5));
+      const terms = hosts.map((host) => {
+        const { shape, cores, scale } = TreeTensor.upload(work, host);
+        const [leaf] = work.copies([cores[0]], "real", factor);
+        return new TreeTensor(tree, shape, cores.with(0, leaf), scale.times(1 / factor));
+      });
+      const want = weightedSum(hosts.map(entriesOf));
+      const sum = await truncate(work, terms, { relative: 1e-10, expectedNorm: 1e9 * norm(want) });
+      expect(distance((await expand(work, [sum]))[0], want)).toBeLessThanOrEqual(1e-10 * norm(want));
+    },
+  );
+
   test.each(FORMATS)("%s: a difference of 1e-9 survives among many terms that cancel", async (format) => {
     using work = await open();
     const [random, shape] = [new Random(2), [16, 8, 9, 8]];

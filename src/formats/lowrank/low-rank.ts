@@ -25,6 +25,8 @@ export interface TruncationRule {
   readonly absolute?: number;
   readonly relative?: number;
   readonly maxRank?: number;
+  /** A guess of the norm of a sum of tensors whose terms cancel. It saves attempts, and the tolerances hold without it. */
+  readonly expectedNorm?: number;
 }
 
 /** `truncate` of u·core·vᴴ, for any core between the factors that were prepared. */

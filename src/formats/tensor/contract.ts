@@ -1,5 +1,5 @@
 /** From tensors to numbers: inner products, entries and dense forms. */
-import type { Workspace } from "../../device/workspace.js";
+import type { Later, Workspace } from "../../device/workspace.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
 import { allFinite } from "../../matrix/input.js";
@@ -14,16 +14,31 @@ import type { TreeTensor } from "./tree-tensor.js";
 const ENTRIES_AT_ONCE = 2 ** 23;
 const SLICES_AT_ONCE = 1024;
 
-/**
- * ⟨x, y⟩ = Σ conj(x)·y = scale·value for each y, with one read-back. The error is relative to the norms: for a small
- * difference use `normOf`.
- */
+/** ⟨x, y⟩ = Σ conj(x)·y = scale·value */
+export interface InnerProduct {
+  readonly value: Scalar;
+  readonly scale: Scale;
+}
+
+/** For each y, with one read-back. The error is relative to the norms: for a small difference use `normOf`. */
 export async function innerProducts(
   work: Workspace,
   x: TreeTensor,
   ys: readonly TreeTensor[],
-): Promise<{ value: Scalar; scale: Scale }[]> {
-  if (ys.length === 0) return [];
+): Promise<InnerProduct[]> {
+  using scratch = work.scope();
+  return await (
+    await requestInnerProducts(scratch, x, ys)
+  )();
+}
+
+/** The same without waiting. See `Workspace.request`. */
+export async function requestInnerProducts(
+  work: Workspace,
+  x: TreeTensor,
+  ys: readonly TreeTensor[],
+): Promise<Later<InnerProduct[]>> {
+  if (ys.length === 0) return () => Promise.resolve([]);
   using scratch = work.scope();
   // The modes of a symmetric pair are told apart here, since x need not be symmetric.
   const tree = x.tree.withSymmetry(false);
@@ -31,8 +46,8 @@ export async function innerProducts(
   const project: Reduction = (memory, subtrees, absorbed) =>
     memory.products(subtrees.map(({ node }, k) => [x.cores[node].adjoint, absorbed[k]]));
   const { roots, scales } = await sweepUp(scratch, forest, project);
-  const values = await work.download(project(scratch, forest.roots, roots));
-  return values.map((value, k) => ({ value: value.get(0), scale: scales[k].times(x.scale) }));
+  const values = work.request(project(work, forest.roots, roots));
+  return async () => (await values()).map((value, k) => ({ value: value.get(0), scale: scales[k].times(x.scale) }));
 }
 
 /** All entries of each tensor, as a column on the host whose first index runs fastest. They have one shape. */

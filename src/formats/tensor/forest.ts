@@ -117,35 +117,45 @@ export async function sweepUp(
 /** Whether a contraction of this size has lost no digits to underflow, in any precision. */
 export const isInRange = (size: number): boolean => size > 2 ** -40 && size < 2 ** 40;
 
+/** The same tensors in new blocks, by QR from the leaves up: all cores but the roots are orthonormal. */
+export async function orthogonalizeBelowRoots(work: Workspace, forest: Forest, rescale = false): Promise<TreeTensor[]> {
+  const cores: Block[] = [];
+  const factor: Reduction = (scratch, subtrees, absorbed) => {
+    const factors = qr(scratch, scratch.copies(absorbed, forest.field));
+    timesThinQ(work, factors).forEach((q, k) => (cores[subtrees[k].id] = q));
+    return factors.map(({ r }) => r);
+  };
+  const { roots, scales } = await sweepUp(work, forest, factor, rescale);
+  forest.roots.forEach(({ id }, k) => (cores[id] = roots[k]));
+  return forest.tensors.map(({ tree, shape }, k) => {
+    const own = forest.members[k].map(({ id }) => cores[id]);
+    return new TreeTensor(tree, shape, own, scales[k]);
+  });
+}
+
 /**
- * The same tensors with orthonormal cores, in new blocks, by QR from the leaves up. No rank then exceeds the rows of its
- * core. One read-back, unless the cores shrink so much on the way that the sweep must be redone with rescaling.
+ * The same tensors with orthonormal cores, in new blocks. No rank then exceeds the rows of its core. One read-back,
+ * unless the cores shrink so much on the way that the sweep must be redone with rescaling.
  */
 export async function orthogonalize(work: Workspace, tensors: readonly TreeTensor[]): Promise<TreeTensor[]> {
   const forest = new Forest(tensors);
   for (let rescale = false; ; rescale = true) {
     using memory = work.scope();
-    const cores: Block[] = [];
-    const factor: Reduction = (scratch, subtrees, absorbed) => {
-      const factors = qr(scratch, scratch.copies(absorbed, forest.field));
-      timesThinQ(memory, factors).forEach((q, k) => (cores[subtrees[k].id] = q));
-      return factors.map(({ r }) => r);
-    };
-    const { roots, scales } = await sweepUp(memory, forest, factor, rescale);
+    const swept = await orthogonalizeBelowRoots(memory, forest, rescale);
+    const roots = swept.map(({ tree, cores }) => cores[tree.root]);
     const norms = (await frobeniusNorms(work, roots)).map((norm) => (rescale && norm < 2 ** -100 ? 0 : norm));
-    if (!rescale && !norms.every((norm, k) => isInRange(norm) || scales[k].mantissa === 0)) continue;
+    if (!rescale && !norms.every((norm, k) => isInRange(norm) || swept[k].scale.mantissa === 0)) continue;
     work.add(roots.map((target, k) => ({ source: target, target, alpha: norms[k] > 2 ** -100 ? 1 / norms[k] : 0 })));
-    forest.roots.forEach(({ id }, k) => (cores[id] = roots[k]));
     work.adopt(memory);
-    return tensors.map(({ tree, shape }, k) => {
-      const own = forest.members[k].map(({ id }) => cores[id]);
-      return new TreeTensor(tree, shape, own, scales[k].times(norms[k]), true);
-    });
+    return swept.map(
+      ({ tree, shape, cores, scale }, k) => new TreeTensor(tree, shape, cores, scale.times(norms[k]), true),
+    );
   }
 }
 
 /**
- * For orthonormal tensors, from the root down: for each subtree U, by `id`, a triangle R such that U·Rᴴ has the
+ * For tensors that are orthonormal below their roots, from the root down:
+ * for each subtree U, by `id`, a triangle R such that U·Rᴴ has the
  * singular values and left singular vectors of the unfoldings, side by side, of all weight·tensor that hold U. So RᴴR
  * is the reduced Gramian of Grasedyck (2010), which is never formed: it would lose half of the digits.
  */

@@ -2,12 +2,18 @@
 import type { Workspace } from "../../device/workspace.js";
 import { realOf } from "../../matrix/scalar.js";
 import type { TruncationRule } from "../lowrank/low-rank.js";
-import { innerProducts } from "./contract.js";
+import { requestInnerProducts } from "./contract.js";
 import { TreeTensor } from "./tree-tensor.js";
-import { normOf, truncate } from "./truncate.js";
+import { normOf, project } from "./truncate.js";
 
 /** A sum that is kept as its terms, one or more, until it is truncated to a single one. */
 export type TensorSum = readonly TreeTensor[];
+
+/** Up to this relative error, a truncation changes the norm by less than a 500th. */
+const SLIGHT = 0.06;
+
+/** The results of slight truncations, whose scales serve as their norms without another read-back. */
+const measured = new WeakSet<TreeTensor>();
 
 /** Inner products and norms are plain numbers here, so scale the right-hand side to a norm near 1. */
 export const TENSOR_SPACE = {
@@ -21,26 +27,30 @@ export const TENSOR_SPACE = {
       terms.flatMap(([weight, x]) => x.map((term) => term.scaled(weight))),
     ),
 
-  truncate: async (work: Workspace, x: TensorSum, rule: TruncationRule): Promise<TensorSum> => [
-    await truncate(work, x, rule),
-  ],
+  async truncate(work: Workspace, x: TensorSum, rule: TruncationRule): Promise<TensorSum> {
+    const { tensor, error } = await project(work, x, rule);
+    if (error <= SLIGHT) measured.add(tensor);
+    return [tensor];
+  },
 
   async inner(work: Workspace, xs: readonly TensorSum[], y: TensorSum): Promise<number[]> {
+    using scratch = work.scope();
+    const terms = xs.flat();
     const owners = xs.flatMap((x, k) => x.map(() => k));
-    const sums = xs.map(() => 0);
-    const add = (owner: number, { value, scale }: Awaited<ReturnType<typeof innerProducts>>[number]): void => {
-      sums[owner] += scale.times(realOf(value)).value;
-    };
     // One sweep serves one tensor against many, so the shorter list goes outside.
-    if (y.length <= owners.length) {
-      for (const term of y) (await innerProducts(work, term, xs.flat())).forEach((inner, k) => add(owners[k], inner));
-    } else {
-      for (const [k, term] of xs.flat().entries()) {
-        for (const inner of await innerProducts(work, term, y)) add(owners[k], inner);
+    const yOutside = y.length <= terms.length;
+    const sweeps = [];
+    for (const term of yOutside ? y : terms)
+      sweeps.push(await requestInnerProducts(scratch, term, yOutside ? terms : y));
+    const sums = xs.map(() => 0);
+    for (const [outer, sweep] of sweeps.entries()) {
+      for (const [inner, { value, scale }] of (await sweep()).entries()) {
+        sums[owners[yOutside ? inner : outer]] += scale.times(realOf(value)).value;
       }
     }
     return sums;
   },
 
-  norm: async (work: Workspace, x: TensorSum): Promise<number> => (await normOf(work, x)).value,
+  norm: async (work: Workspace, x: TensorSum): Promise<number> =>
+    (x.length === 1 && measured.has(x[0]) ? x[0].scale.abs : await normOf(work, x)).value,
 };

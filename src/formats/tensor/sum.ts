@@ -1,18 +1,33 @@
 /** Sums of tensors in common orthonormal bases, without the block-diagonal cores of the formal sum. */
 import type { Block } from "../../device/block.js";
-import { frobeniusNorms } from "../../device/linalg/norms.js";
+import { frobeniusNorms, requestColumnNorms } from "../../device/linalg/norms.js";
 import { qr, timesThinQ } from "../../device/linalg/qr.js";
 import { truncate as pivotedQr } from "../../device/linalg/reveal.js";
 import { joinGrids } from "../../device/linalg/stack.js";
 import type { Workspace } from "../../device/workspace.js";
+import type { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
 import type { TruncationRule } from "../lowrank/low-rank.js";
-import { absorb, environments, Forest, orthogonalize, type Subtree } from "./forest.js";
+import {
+  absorb,
+  environments,
+  Forest,
+  isInRange,
+  orthogonalize,
+  orthogonalizeBelowRoots,
+  type Subtree,
+} from "./forest.js";
 import { Scale } from "./scale.js";
 import { TreeTensor } from "./tree-tensor.js";
 
 /** Up to this many columns side by side, plain QR is cheaper than the read-back that a smaller basis would cost. */
 const NARROW = 16;
+
+/** The same just below a root with two legs, where no core of three legs grows with the basis. */
+const NARROW_AT_TOP = 96;
+
+/** What is smaller than this, beside the largest scale of a term, has a square outside the range of f32. */
+const FINEST_DETAIL = 2 ** -50;
 
 /** The most entries of the root's terms that exist at once. */
 const ROOT_ENTRIES = 2 ** 22;
@@ -30,71 +45,135 @@ export interface Sum {
   readonly error: number;
   /** The size of the rounding errors, over its norm. */
   readonly noise: number;
+  /** If asked for and if they came along with the norm: its `environments` but the root's, times a common factor. */
+  readonly triangles?: { readonly matrices: readonly DenseMatrix[]; readonly factor: number };
+}
+
+export interface SumRule extends Omit<TruncationRule, "maxRank"> {
+  readonly withTriangles?: boolean;
 }
 
 /**
  * Σ terms, to within the tolerances of the rule; its ranks are not yet the least. From the leaves up, each node gets one
  * basis for what all terms need there, so K terms of rank r never make a core of (K·r)³ entries unless they must.
+ *
+ * It reads back once, and once more for each level whose bases are cut down.
  */
-export async function sumOf(work: Workspace, terms: readonly TreeTensor[], rule: TruncationRule): Promise<Sum> {
-  const { tree, shape, field } = terms[0];
+export async function sumOf(work: Workspace, terms: readonly TreeTensor[], rule: SumRule): Promise<Sum> {
   if (terms.some(({ scale }) => !Number.isFinite(scale.mantissa))) throw overflow();
-  const zero = (): Sum => ({ tensor: TreeTensor.zero(work, tree, shape, field), error: 0, noise: 0 });
-  let present = terms.filter(({ scale }) => scale.mantissa !== 0);
-  if (!present.every(({ orthonormal }) => orthonormal)) present = await orthogonalize(work, present);
-  present = present.filter(({ scale }) => scale.mantissa !== 0);
-  if (present.length === 0) return zero();
+  const nonzero = (tensors: readonly TreeTensor[]): TreeTensor[] => tensors.filter(({ scale }) => scale.mantissa !== 0);
+  let present = nonzero(terms);
+  if (!present.every(({ orthonormal }) => orthonormal)) {
+    // Waiting for the norms of the terms is seldom needed: only to normalize roots that are far from 1.
+    if (rule.absolute || rule.relative) {
+      using memory = work.scope();
+      const sum = await sumOfSwept(memory, await orthogonalizeBelowRoots(memory, new Forest(present)), rule);
+      if (sum) {
+        work.adopt(memory);
+        return sum;
+      }
+    }
+    present = nonzero(await orthogonalize(work, present));
+  }
+  const sum = present.length > 0 ? await sumOfSwept(work, present, rule) : zeroLike(work, terms[0]);
+  if (!sum) throw overflow();
+  return sum;
+}
 
-  const forest = new Forest(present);
-  const unit = Scale.largest(present.map(({ scale }) => scale));
-  const weights = present.map(({ scale }) => scale.over(unit).value);
-  const size = Math.hypot(...weights);
-  if (!Number.isFinite(size)) throw overflow();
-  const noise = NOISE_ROUNDINGS * work.roundoff * Math.sqrt(tree.children.length) * size;
-  if (forest.atNode.every(({ length }) => length <= 1)) return { tensor: present[0], error: 0, noise };
+const zeroLike = (work: Workspace, { tree, shape, field }: TreeTensor): Sum => ({
+  tensor: TreeTensor.zero(work, tree, shape, field),
+  error: 0,
+  noise: 0,
+});
+
+/** For terms that are orthonormal below their roots. Nothing if the roots prove too large or too small to compute with. */
+async function sumOfSwept(work: Workspace, terms: readonly TreeTensor[], rule: SumRule): Promise<Sum | undefined> {
+  const [{ tree, shape }] = terms;
+  const forest = new Forest(terms);
+  const unit = Scale.largest(terms.map(({ scale }) => scale));
+  const weights = terms.map(({ scale }) => scale.over(unit).value);
+  const noiseOf = (size: number): number => NOISE_ROUNDINGS * work.roundoff * Math.sqrt(tree.children.length) * size;
+  const normalized = terms.every(({ orthonormal }) => orthonormal);
+  if (normalized && forest.atNode.every(({ length }) => length <= 1)) {
+    return { tensor: terms[0], error: 0, noise: noiseOf(1) };
+  }
 
   using scratch = work.scope();
-  const wide = forest.atNode.slice(0, -1).some((subtrees) => subtrees.length > 2 && widthOf(subtrees) > NARROW);
-  const triangles = wide ? environments(scratch, forest, weights) : undefined;
-  const floor = Math.max(noise, Scale.of(rule.absolute ?? 0).over(unit).value);
-  const { relative = 0 } = rule;
-  for (let tolerance = Math.max(floor, (relative * size) / 4); ;) {
+  const rootNorms = normalized
+    ? undefined
+    : requestColumnNorms(
+        scratch,
+        forest.roots.map(({ core }) => core),
+      );
+  const sizeOfTerms = async (): Promise<number> => {
+    const norms = await rootNorms?.();
+    return Math.hypot(...weights.map((weight, k) => weight * (norms?.[k][0] ?? 1)));
+  };
+  const inUnits = (value = 0): number => Scale.of(value).over(unit).value;
+  const [absolute, relative, levels] = [inUnits(rule.absolute), rule.relative ?? 0, levelsToCut(forest)];
+  let tolerance = Math.max(absolute, (relative * inUnits(rule.expectedNorm)) / 4);
+  if (levels > 0 && (normalized || tolerance === 0)) {
+    const size = await sizeOfTerms();
+    tolerance = Math.max(noiseOf(size), tolerance || (relative * size) / 4);
+  }
+  const triangles = levels > 0 ? environments(scratch, forest, weights) : [];
+  for (;;) {
     using memory = work.scope();
+    using attempt = work.scope();
     // The error of a term is at most the root of the sum of its squared tails, and the terms' errors add up.
-    const tail = tolerance / Math.sqrt(present.length * tree.root);
-    const cores = await merge(memory, forest, weights, triangles && { triangles, tail });
+    const tail = tolerance / Math.sqrt(terms.length * tree.root);
+    const cores = await merge(memory, forest, weights, { levels, triangles, tail });
     const root = cores[tree.root];
+    const own = rule.withTriangles
+      ? attempt.request(environments(attempt, new Forest([new TreeTensor(tree, shape, cores)]), [1]).slice(0, -1))
+      : undefined;
     const [norm] = await frobeniusNorms(work, [root]);
-    if (!Number.isFinite(norm)) throw overflow();
+    const size = await sizeOfTerms();
+    const allowed = Math.max(noiseOf(size), absolute, relative * norm);
+    if (!Number.isFinite(norm) || !(normalized || isInRange(size))) return undefined;
     // The bases project the sum orthogonally, so `norm` is a lower bound.
-    if (wide && tolerance > Math.max(floor, relative * norm)) {
-      tolerance = Math.max(floor, relative * norm, REFINEMENT * tolerance);
+    if (levels > 0 && tolerance > allowed) {
+      tolerance = Math.max(allowed, REFINEMENT * tolerance);
       continue;
     }
-    if (norm < 2 ** -100) return zero();
+    if (!normalized && allowed < FINEST_DETAIL) return undefined;
+    if (norm < 2 ** -100) return zeroLike(work, terms[0]);
     work.add([{ source: root, target: root, alpha: 1 / norm }]);
     work.adopt(memory);
-    const tensor = new TreeTensor(tree, shape, cores, unit.times(norm), true);
-    return { tensor, error: wide ? tolerance / norm : 0, noise: noise / norm };
+    return {
+      tensor: new TreeTensor(tree, shape, cores, unit.times(norm), true),
+      error: levels > 0 ? tolerance / norm : 0,
+      noise: noiseOf(size) / norm,
+      triangles: own && allowed >= FINEST_DETAIL ? { matrices: await own(), factor: norm } : undefined,
+    };
   }
+}
+
+/** How many levels, from the leaves up, get bases smaller than all their terms side by side. */
+function levelsToCut({ tree, atNode }: Forest): number {
+  const levels = tree.levels.slice(0, -1).map((nodes) => nodes.map((node) => atNode[node]));
+  const isWide = (limit: number) => (subtrees: Subtree[]) => subtrees.length > 2 && widthOf(subtrees) > limit;
+  if (!levels.flat().some(isWide(NARROW))) return 0;
+  const spareTop = tree.children[tree.root].length <= 2 && !levels[levels.length - 1].some(isWide(NARROW_AT_TOP));
+  return levels.length - Number(spareTop);
 }
 
 const overflow = (): NumericalError => new NumericalError("a tensor overflows the range of floating-point numbers");
 
 const widthOf = (subtrees: readonly Subtree[]): number => subtrees.reduce((sum, { core }) => sum + core.cols, 0);
 
-/** The cores of the sum: orthonormal but for the root. With `cut`, each basis leaves out a weighted tail of that size. */
+/** The cores of the sum: orthonormal but for the root. On the lowest levels each basis leaves out a weighted tail. */
 async function merge(
   work: Workspace,
   forest: Forest,
   weights: readonly number[],
-  cut?: { triangles: readonly Block[]; tail: number },
+  cut: { levels: number; triangles: readonly Block[]; tail: number },
 ): Promise<Block[]> {
   const { tree, field, atNode } = forest;
   using coefficients = work.scope();
   const passed: (Block | undefined)[] = [];
   const cores = atNode.map((subtrees) => subtrees.at(0)?.core);
-  for (const level of tree.levels.slice(0, -1)) {
+  for (const [height, level] of tree.levels.slice(0, -1).entries()) {
     using scratch = work.scope();
     const changes = (node: number): boolean =>
       atNode[node].length > 1 || atNode[node].some(({ children }) => children.some(({ id }) => passed[id]));
@@ -106,7 +185,7 @@ async function merge(
       const grids = nodes.map((node) => [blocks.slice(end, (end += atNode[node].length))]);
       return joinGrids(scratch, grids, field);
     };
-    if (cut) {
+    if (height < cut.levels) {
       const weighted = scratch.products(subtrees.map(({ id }, k) => [absorbed[k], cut.triangles[id].adjoint]));
       (await dominantRanges(work, sideBySide(weighted), cut.tail)).forEach((q, k) => (cores[nodes[k]] = q));
       const pairs = subtrees.map(({ node }, k) => [(cores[node] as Block).adjoint, absorbed[k]] as const);

@@ -8,7 +8,7 @@ import type { TruncationRule } from "../lowrank/low-rank.js";
 import { multiplyLegs } from "./cores.js";
 import { environments, Forest, orthogonalize } from "./forest.js";
 import { Scale } from "./scale.js";
-import { sumOf } from "./sum.js";
+import { sumOf, type Sum } from "./sum.js";
 import { TreeTensor } from "./tree-tensor.js";
 
 export interface TensorTruncationRule extends TruncationRule {
@@ -32,15 +32,34 @@ export async function truncate(
   rule: TensorTruncationRule = {},
 ): Promise<TreeTensor> {
   using scratch = work.scope();
-  const { absolute = 0, relative = 0, maxRank = Infinity, maxRanks } = rule;
+  const { tensor } = await project(scratch, terms, rule);
+  return (tensor.orthonormal ? TreeTensor.copies(work, [tensor]) : await orthogonalize(work, [tensor]))[0];
+}
+
+export interface Projection {
+  /** In new blocks. Its scale is the norm of the sum before the truncation. */
+  readonly tensor: TreeTensor;
+  /** A bound on the error, over that norm. */
+  readonly error: number;
+}
+
+/** `truncate` without its last orthogonalization, and so with no read-back but those of `sumOf`. */
+export async function project(
+  work: Workspace,
+  terms: readonly TreeTensor[],
+  rule: TensorTruncationRule,
+): Promise<Projection> {
+  using scratch = work.scope();
+  const { absolute = 0, relative = 0, expectedNorm, maxRank = Infinity, maxRanks } = rule;
   const shares = { absolute: SUM_SHARE * absolute, relative: SUM_SHARE * relative };
-  const { tensor, error, noise } = await sumOf(scratch, terms, shares);
+  const sum = await sumOf(scratch, terms, { ...shares, expectedNorm, withTriangles: true });
+  const { tensor, error, noise } = sum;
   const { tree, shape, field, scale } = tensor;
   const tolerance = scale.mantissa === 0 ? 1 : Math.max(relative, Scale.of(absolute).over(scale.abs).value);
   const budget = Math.max(noise ** 2, tolerance ** 2 - error ** 2);
-  if (budget >= 1) return TreeTensor.zero(work, tree, shape, field);
+  if (budget >= 1) return { tensor: TreeTensor.zero(work, tree, shape, field), error: 1 };
 
-  const { forest, spectra } = await spectraOf(scratch, tensor);
+  const { forest, spectra } = await spectraOf(scratch, sum);
   const caps = spectra.map((_, k) => Math.min(maxRank, maxRanks?.[forest.subtrees[k].node] ?? Infinity));
   const ranks = ranksWithin(
     spectra.map(({ values }) => values),
@@ -48,7 +67,7 @@ export async function truncate(
     budget,
   );
   const cut = [...spectra.keys()].filter((id) => ranks[id] < forest.subtrees[id].core.cols);
-  if (cut.length === 0) return TreeTensor.copies(work, [tensor])[0];
+  if (cut.length === 0) return { tensor: TreeTensor.copies(work, [tensor])[0], error };
   const bases: (Block | undefined)[] = [];
   scratch
     .upload(cut.map((id) => ({ source: columns(spectra[id].vectors, 0, ranks[id]) })))
@@ -62,7 +81,10 @@ export async function truncate(
     })),
   );
   const cores = forest.members[0].map(({ id }) => projected[id]);
-  return (await orthogonalize(work, [new TreeTensor(tree, shape, cores, scale)]))[0];
+  // The common basis of a symmetric pair has the singular values of both of its unfoldings.
+  const dropped = spectra.map(({ values }, id) => Math.hypot(...values.subarray(ranks[id])));
+  const [projection] = TreeTensor.copies(work, [new TreeTensor(tree, shape, cores, scale)]);
+  return { tensor: projection, error: Math.hypot(error, ...dropped) };
 }
 
 /** ‖Σ terms‖_F to six digits, or to the roundoff times the norms of the terms. */
@@ -74,20 +96,24 @@ export async function normOf(work: Workspace, terms: readonly TreeTensor[], accu
 /** For each node but the root, the singular values of the unfolding there over the norm of the tensor, descending. */
 export async function singularValuesOf(work: Workspace, x: TreeTensor): Promise<Float64Array[]> {
   using scratch = work.scope();
-  const { tensor } = await sumOf(scratch, [x], {});
-  if (tensor.scale.mantissa === 0) return x.ranks.map((rank) => new Float64Array(rank));
-  const { forest, spectra } = await spectraOf(scratch, tensor);
+  const sum = await sumOf(scratch, [x], {});
+  if (sum.tensor.scale.mantissa === 0) return x.ranks.map((rank) => new Float64Array(rank));
+  const { forest, spectra } = await spectraOf(scratch, sum);
   return forest.members[0].slice(0, -1).map(({ id }) => spectra[id].values);
 }
 
-/** The SVDs of all unfoldings of an orthonormal tensor over its norm, by `id`, with one read-back. */
+/** The SVDs of all unfoldings of a sum over its norm, by `id`. One read-back, unless it has its triangles. */
 async function spectraOf(
   work: Workspace,
-  tensor: TreeTensor,
+  { tensor, triangles }: Sum,
 ): Promise<{ forest: Forest; spectra: { values: Float64Array; vectors: DenseMatrix }[] }> {
   const forest = new Forest([tensor]);
-  const triangles = await work.download(environments(work, forest, [1]).slice(0, -1));
-  return { forest, spectra: triangles.map(svd).map(({ values, v }) => ({ values, vectors: v })) };
+  const { matrices, factor } = triangles ?? {
+    matrices: await work.download(environments(work, forest, [1]).slice(0, -1)),
+    factor: 1,
+  };
+  const spectra = matrices.map(svd).map(({ values, v }) => ({ values: values.map((s) => s / factor), vectors: v }));
+  return { forest, spectra };
 }
 
 /** Drops the smallest singular values of all nodes, as long as the squares of all that are dropped fit the budget. */

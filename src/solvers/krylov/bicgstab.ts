@@ -64,7 +64,8 @@ export async function* bicgstab<Vector>(
 
     const moved = space.combine(scratch, [...(x === undefined ? [] : [[1, x] as const]), [omega, pHat], [xi, sHat]]);
     x = await space.truncate(memory, moved, { absolute: solutionTolerance(system), maxRank });
-    r = await space.truncate(memory, await residualOf(scratch, system, x), { relative: relaxation });
+    const rule = { relative: relaxation, expectedNorm: residual };
+    r = await space.truncate(memory, await residualOf(scratch, system, x), rule);
     residual = await space.norm(work, r);
     yield { x, residual, rank: space.rank(x) };
 

@@ -30,20 +30,23 @@ export async function* conjugateGradients<Vector>(
   let last: { x: Vector; p: Vector; q: Vector; curvature: number } | undefined;
   while (residual > 0) {
     using scratch = memory.move();
-    const z = await system.precondition(scratch, await space.truncate(scratch, r, { relative: RELAXATION }));
+    const z = await system.precondition(scratch, await space.truncate(scratch, r, { relative: relaxation }));
     const direction = prepareSum(scratch, space, last ? [z, last.p] : [z]);
     const beta = last ? [-(await space.inner(work, [last.q], z))[0] / last.curvature] : [];
-    const absolute = (RELAXATION * residual) / system.norm;
+    const absolute = (relaxation * residual) / system.norm;
     const p = await direction(memory, [1, ...beta], { absolute, maxRank: maxRank && 2 * maxRank });
-    if ((await space.norm(work, p)) === 0) return;
     const q = await system.apply(memory, p);
     const moved = prepareSum(scratch, space, last ? [last.x, p] : [p]);
     const [curvature, slope] = await space.inner(work, [q, r], p);
-    if (!(curvature > 0)) throw indefinite();
+    if (!(curvature > 0)) {
+      if ((await space.norm(work, p)) === 0) return;
+      throw indefinite();
+    }
 
     const weights = [...(last ? [1] : []), slope / curvature];
     const x = await moved(memory, weights, { absolute: solutionTolerance(system), maxRank });
-    r = await space.truncate(memory, await residualOf(scratch, system, x), { relative: relaxation ** 2 });
+    const rule = { relative: relaxation ** 2, expectedNorm: residual };
+    r = await space.truncate(memory, await residualOf(scratch, system, x), rule);
     residual = await space.norm(work, r);
     last = { x, p, q, curvature };
     yield { x, residual, rank: space.rank(x) };

@@ -29,12 +29,12 @@ export async function* richardson<Vector>(
   let x: Vector | undefined;
 
   async function lengthAlong(p: Vector): Promise<number> {
-    if (typeof stepLength === "number") return stepLength;
+    if (typeof stepLength === "number") return (await space.norm(work, p)) > 0 ? stepLength : 0;
     using scratch = work.scope();
     const q = await system.apply(scratch, p);
     const [curvature, slope] = await space.inner(work, [q, r], stepLength === "energy" ? p : q);
     if (curvature > 0) return slope / curvature;
-    if (stepLength === "energy") throw indefinite();
+    if (stepLength === "energy" && (await space.norm(work, p)) > 0) throw indefinite();
     return 0;
   }
 
@@ -43,15 +43,15 @@ export async function* richardson<Vector>(
     const absolute = (relaxation * residual) / system.norm;
     const direction = await system.precondition(scratch, r);
     const p = await space.truncate(scratch, direction, { absolute, maxRank: maxRank && 2 * maxRank });
-    const omega = (await space.norm(work, p)) > 0 ? await lengthAlong(p) : 0;
+    const omega = await lengthAlong(p);
     if (omega === 0) return;
 
     const moved = space.combine(scratch, [...(x === undefined ? [] : [[1, x] as const]), [omega, p]]);
     // Digits far below the present error would only fill the rank of the early iterates.
     x = await space.truncate(memory, moved, { absolute: Math.max(solutionTolerance(system), absolute), maxRank });
-    const exact = await residualOf(scratch, system, x);
-    residual = await space.norm(work, exact);
-    r = await space.truncate(memory, exact, { relative: relaxation });
+    const rule = { relative: relaxation, expectedNorm: residual };
+    r = await space.truncate(memory, await residualOf(scratch, system, x), rule);
+    residual = await space.norm(work, r);
     yield { x, residual, rank: space.rank(x) };
   }
 }
