@@ -5,6 +5,7 @@ import { lu, solveLu } from "../../src/device/linalg/lu.js";
 import { divideBySums, permuteModes } from "../../src/device/linalg/modes.js";
 import { columnNorms } from "../../src/device/linalg/norms.js";
 import { qr, timesThinQ } from "../../src/device/linalg/qr.js";
+import { reshape } from "../../src/device/linalg/reshape.js";
 import { truncate } from "../../src/device/linalg/reveal.js";
 import { solveTriangular } from "../../src/device/linalg/triangular.js";
 import { DeviceError, OutOfMemoryError } from "../../src/matrix/errors.js";
@@ -138,6 +139,24 @@ describeOn("fastest", "matrices larger than a buffer", (adapter) => {
       work.add([{ target: c.diagonal, beta: 1 }]);
       const want = ref.plus(ref.multiply(x, y), ref.identity(150, 170));
       expect(ref.relativeError((await work.download([c]))[0], want)).toBeLessThan(16 * work.roundoff);
+    });
+
+    test("reshaping, of a whole matrix and of its transpose", async () => {
+      using work = workspaceOn(backend());
+      const [a] = upload(work, ref.randomMatrix(150, 130, field));
+      expect(backend().reshape(a.storage, { rows: 75, cols: 260 })).toBeUndefined();
+      const sources = [a, a, a.transpose];
+      const shapes = [
+        { rows: 19500, cols: 1 },
+        { rows: 52, cols: 375 },
+        { rows: 300, cols: 65 },
+      ];
+      const [want, got] = [await work.download(sources), await work.download(reshape(work, sources, shapes))];
+      got.forEach(({ rows, cols, real, imag }, k) => {
+        expect({ rows, cols }).toEqual(shapes[k]);
+        expect(real.findIndex((value, at) => !(Math.abs(value - want[k].real[at]) < 1e-13))).toBe(-1);
+        expect(imag?.findIndex((value, at) => !(Math.abs(value - want[k].imag[at]) < 1e-13))).toBe(want[k].imag && -1);
+      });
     });
 
     test("permutations of modes and divisions by sums", async () => {
