@@ -11,12 +11,13 @@ import type { Workspace } from "../../../device/workspace.js";
 import { TENSOR_SPACE, type TensorSum } from "../../../formats/tensor/space.js";
 import { TreeTensor } from "../../../formats/tensor/tree-tensor.js";
 import { truncate } from "../../../formats/tensor/truncate.js";
+import { NotPositiveDefiniteError } from "../../../matrix/errors.js";
 import { richardson } from "../../krylov/richardson.js";
 import type { LinearSystem } from "../../krylov/space.js";
 import { atRankCap } from "../../multiterm/follow.js";
 import { withRisingRank } from "./adaptive.js";
 import { searchLine } from "./line-search.js";
-import { spectrumOf } from "./modes.js";
+import { notDefinite, spectrumOf } from "./modes.js";
 import { networkOf, networkSum } from "./network.js";
 import { DEFAULT_ITERATIONS, floorAt, outOfSteps, type Method, type Outcome, type Problem } from "./problem.js";
 import { formed } from "./sweeps.js";
@@ -60,6 +61,15 @@ function inverseOfSum(
 
 /** X ← T(X + ω·L⁻¹R), with ranks that follow from the tolerances: (24) of the paper. */
 export const truncatedRichardson: Method = async (work, problem) => {
+  try {
+    return await iterateTruncated(work, problem);
+  } catch (error) {
+    // The advice of the shared iteration names a method that this solver does not have.
+    throw error instanceof NotPositiveDefiniteError ? notDefinite("the operator") : error;
+  }
+};
+
+const iterateTruncated: Method = async (work, problem) => {
   const { equation, monitor, settings } = problem;
   const { maxRank, maxIterations = DEFAULT_ITERATIONS } = settings;
   const { tol } = monitor.context;
