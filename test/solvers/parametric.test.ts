@@ -188,6 +188,26 @@ describeOnCpu("parametric problems", (on) => {
     expect(2 * (await steps("parametric"))).toBeLessThan(await steps("mean"));
   });
 
+  test.each(["cg", "bicgstab", "richardson"])(
+    "%s starts where A is far stronger on b than on most vectors",
+    async (method) => {
+      const a = DenseMatrix.fromFunction(200, 200, (i, j) => (i !== j ? 0 : i === 0 ? 1 : 1e-3));
+      const problem = {
+        coefficients: [a, a],
+        rhs: DenseMatrix.fromFunction(200, 1, (i) => Number(i === 0)),
+        samples: [[0, 0.5]],
+      };
+      await checkLinear(problem, { device: on.device, method, preconditioner: "none", tol: 1e-6 });
+    },
+  );
+
+  test("Lyapunov: one parameter over [1, 100] takes few steps, of few read-backs", async () => {
+    const problem = cookies({ n: 6, discs: 1, samples: 30, low: 1, high: 100 });
+    const { iterations, stats } = await checkLyapunov(problem, { device: on.device, tol: 1e-5 });
+    expect(iterations).toBeLessThan(32);
+    expect(stats.readbacks).toBeLessThan(10 * iterations);
+  });
+
   test("HODLR coefficients, operators, and no preconditioner", async () => {
     const options = { device: on.device, tol: 1e-7 };
     using a0 = await Hodlr.fromDense(small.coefficients[0], { device: on.device, leafSize: 3, tol: 1e-14 });

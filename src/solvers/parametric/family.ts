@@ -23,6 +23,9 @@ export class Family extends Resource {
   /** The ᾱ of the preconditioners, and A(ᾱ). */
   readonly center: readonly number[];
   readonly central: Operand;
+  /** Whether a solver may take another ᾱ: the caller named none, and A(α) can be formed. */
+  readonly isCenterFree: boolean;
+  private readonly onHost: readonly HostMatrix[];
 
   constructor(
     inputs: readonly Coefficient[],
@@ -42,6 +45,7 @@ export class Family extends Resource {
       center === undefined
         ? this.samples.map((values) => (summable ? meanOf(values) : 0))
         : checkedCenter(center, inputs.length - 1);
+    [this.onHost, this.isCenterFree] = [onHost, summable && center === undefined];
     const atOrigin = this.center.every((value) => value === 0);
     if (!summable && !atOrigin) {
       throw new InputError("a center other than 0 needs dense, sparse or banded coefficients; move it into A0 instead");
@@ -55,9 +59,7 @@ export class Family extends Resource {
         if (tree.rows === this.order) continue;
         throw new InputError(`sizes differ: A0 is ${this.order}×${this.order}, ${name} ${describeShape(tree)}`);
       }
-      this.central = atOrigin
-        ? this.coefficients[0]
-        : Operand.of("A at the center", weightedSum(onHost, [1, ...this.center]), {});
+      this.central = atOrigin ? this.coefficients[0] : this.at(this.center);
     } catch (error) {
       this.dispose();
       throw error;
@@ -78,6 +80,11 @@ export class Family extends Resource {
 
   get inherited(): Pick<ComputeOptions, "device" | "tol"> | undefined {
     return this.operands.find(({ inherited }) => inherited.device)?.inherited;
+  }
+
+  /** A(ᾱ) for another ᾱ, if all coefficients are on the host. */
+  at(center: readonly number[]): Operand {
+    return Operand.of("A at the center", weightedSum(this.onHost, [1, ...center]), {});
   }
 
   /** @throws InputError that says where the symmetry fails. */

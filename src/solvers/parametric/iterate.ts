@@ -36,7 +36,7 @@ const MOST_STEPS = 1000;
 const AIM = 0.95;
 
 /** Residuals and directions are truncated to these shares of their norms: a digit more costs rank, and saves few steps. */
-export const RELAXATION = { cg: 0.1, bicgstab: 0.02, richardson: 0.05 };
+export const RELAXATION = { cg: 0.1, bicgstab: 0.02, richardson: 0.05, lyapunov: 0.03 };
 
 /** Digits of the iterate far below its present error would only fill its ranks, so its level is this share of the residual. */
 const SLACK = 0.25;
@@ -72,7 +72,7 @@ export async function iterate(
   const [{ tree, shape }] = equation.rhs;
   const gain = await typicalGain(work, equation);
   // The methods read these two afresh at each step.
-  const system = { ...equation, maxRank, norm: gain, target: SLACK };
+  const system = { ...equation, space: keepingDirections(equation.space), maxRank, norm: gain, target: SLACK };
   using kept = work.scope();
   let best = TreeTensor.zero(kept, tree, shape);
   let [least, floor, count] = [1, 0, 0];
@@ -117,8 +117,23 @@ export async function iterate(
   return { x: best, advice };
 }
 
-const ROUNDING = "rounding allows no less: raise tol";
+const ROUNDING = "rounding allows no less: raise tol, or leave out samples at which the matrix is nearly singular";
 const STAGNATION = "it stagnates: the matrix may be singular at some samples, or too far from the preconditioner";
+
+/**
+ * The levels rest on the typical gain. Where L is much stronger than that, as at an outlying sample, a whole direction
+ * can lie below its level, and without it the iteration would end.
+ */
+function keepingDirections(space: Equation["space"]): Equation["space"] {
+  return {
+    ...space,
+    async truncate(work, x, rule) {
+      const truncated = await space.truncate(work, x, rule);
+      if (space.rank(truncated) > 0 || !rule.absolute) return truncated;
+      return await space.truncate(work, x, { relative: RELAXATION.cg, maxRank: rule.maxRank });
+    },
+  };
+}
 
 /** Counts the steps since the residual last fell to a share of what it was. */
 class Milestone {

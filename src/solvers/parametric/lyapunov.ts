@@ -8,8 +8,10 @@ import { InputError, NotPositiveDefiniteError } from "../../matrix/errors.js";
 import type { MatrixInput } from "../../matrix/input.js";
 import { conjugateGradients } from "../krylov/cg.js";
 import { Monitor, type Report, type SolverOptions } from "../monitor.js";
+import { balance } from "./balance.js";
 import { Family, type Coefficient, type Samples } from "./family.js";
 import { iterate, RELAXATION, type Iteration, type IterationLimits, type Outcome } from "./iterate.js";
+import { diagonalMap } from "./operator.js";
 import { adi, adiShifts, factorCentral, sign, spectralInterval, type TensorMap } from "./preconditioners.js";
 import { ParametricGramian } from "./solution.js";
 import { checkLimits, solveFamily, type Problem } from "./solve.js";
@@ -38,7 +40,7 @@ export interface ParametricLyapunovResult {
 
 const MOST_SHIFTS = 32;
 
-const cg: Iteration = (work, system) => conjugateGradients(work, system, { relaxation: RELAXATION.cg });
+const cg: Iteration = (work, system) => conjugateGradients(work, system, { relaxation: RELAXATION.lyapunov });
 
 /**
  * Solves A(α)·X·M + M·X·A(α) = B·Bᵀ with A(α) = A₀ + α₁A₁ + … + αₚAₚ for every combination of the samples at once, by
@@ -94,14 +96,26 @@ async function solvePreconditioned(
   }
   if (preconditioner === "none") return await run((_, r) => Promise.resolve(r));
 
-  using central = await DeviceOperator.of(monitor.context, work, family.central, {
+  using memory = work.scope();
+  const balanced = family.samples.length === 1 ? await balance(monitor.context, work, family) : undefined;
+  const weights = balanced && diagonalMap(memory, balanced.weights);
+  const weighted =
+    (inverse: TensorMap): TensorMap =>
+    async (into, r) => {
+      if (!weights) return await inverse(into, r);
+      const terms = [];
+      for (const term of r) terms.push(await term.mapMode(into, 2, weights));
+      return await inverse(into, terms);
+    };
+  using moved = balanced && balanced.center !== family.center[0] ? family.at([balanced.center]) : undefined;
+  using central = await DeviceOperator.of(monitor.context, work, moved ?? family.central, {
     mass: family.mass,
     scale: operator.unit,
   });
   const interval = await spectralInterval(work, central);
   const shifts = preconditioner === "adi" ? adiShifts(interval, options.shiftCount) : [0];
   using factors = await factorCentral(central, shifts);
-  if (preconditioner === "adi") return await run(adi(central, factors, shifts));
+  if (preconditioner === "adi") return await run(weighted(adi(central, factors, shifts)));
   using massFactors = await central.mass?.factor([0]);
-  return await run(sign(factors, massFactors, Math.sqrt(interval[0] * interval[1])));
+  return await run(weighted(sign(factors, massFactors, Math.sqrt(interval[0] * interval[1]))));
 }
