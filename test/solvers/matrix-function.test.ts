@@ -136,6 +136,18 @@ describeOnBoth("matrix functions", (on) => {
 describeOnCpu("matrix functions", (on) => {
   const methods = ["divide-conquer", "splitting", "dense"];
 
+  test.each([0, 1])("a narrow peak on the level %i is resolved, or the result refused", async (level) => {
+    const [n, options] = [80, { device: on.device, tol: 1e-8 }];
+    const f = (x) => level + Math.exp(-(((x - 2 + 2 * Math.cos((37 * Math.PI) / (n + 1))) / 2e-3) ** 2));
+    const [a, b, want] = [tridiagonal(n, -1, 2, -1), ref.randomMatrix(n, 1), ofToeplitz(n, 2, -1, f)];
+    const { y } = await applyMatrixFunction(a, f, b, options);
+    expect(ref.relativeError(y, ref.multiply(want, b))).toBeLessThan(1e-8);
+    const { trace } = await matrixFunction(a, f, { ...options, only: "trace" });
+    expect(trace).toBeCloseTo(level * n + 1, 7);
+    const blind = matrixFunction(a, f, { ...options, only: "trace", method: "splitting", blockSize: 16 });
+    await expect(blind).rejects.toThrow(ConvergenceError);
+  });
+
   test.each(Object.keys(SCALAR))("%s by every method, symmetric or not", async (f) => {
     const [n, middle, ratio] = [70, f === "sign" ? 0.3 : 2.4, 1.03];
     const want = ofToeplitz(n, middle, -1, SCALAR[f]);

@@ -9,6 +9,7 @@ import { converge } from "./converge.js";
 import { denseFunctions, downloadPresent } from "./dense.js";
 import type { LinearMap } from "./maps.js";
 import type { Plan } from "./plan.js";
+import { needsSampling, sampledError } from "./resolution.js";
 import { hasCut, outsideDomain, overflow } from "./scalar.js";
 import { KrylovSpaces } from "./spaces.js";
 
@@ -77,12 +78,17 @@ async function ofColumns(
   const y = memory.zero(b.rows, b.cols, commonField(map.field, plan.field, b.field));
   using spaces = await KrylovSpaces.start(work, map, starts);
   let [error, dimension] = [0, 0];
+  const lanczosMatrices = new Map<number, DenseMatrix>();
   await converge(
     [spaces],
     { poles: plan.poles, mostSteps },
     {
       onStep,
       limits: (_, norm) => ({ goal: Math.max(tol, 8 * work.roundoff) * norm, noise: roundingFloor(work, plan) }),
+      hiddenError(k) {
+        const t = lanczosMatrices.get(k);
+        return t ? sampledError(plan, t) : 0;
+      },
       async evaluate() {
         using scratch = work.scope();
         using host = await hostWorkspace(work);
@@ -90,6 +96,9 @@ async function ofColumns(
         const coordinates = scratch.products(open.map((k) => [spaces.vectors(k).adjoint, starts[k].block]));
         const small = await transferBlocks(work, [...(await spaces.projected(scratch)), ...coordinates], host);
         const values = await denseFunctions(host, plan, small.slice(0, open.length));
+        if (needsSampling(plan)) {
+          (await host.download(small.slice(0, open.length))).forEach((t, at) => lanczosMatrices.set(open[at], t));
+        }
         // The Ritz values of a Hermitian matrix lie between its eigenvalues.
         if (plan.hermitian && hasCut(plan.f) && values.includes(undefined)) {
           throw outsideDomain(plan.f, "the matrix is not positive definite: it has a negative eigenvalue");

@@ -34,6 +34,8 @@ export interface Projection {
   limits(k: number, norm: number): { readonly goal: number; readonly noise: number };
   /** The change, from the difference of two results. By default its Frobenius norm. */
   readonly measure?: (difference: DenseMatrix) => number;
+  /** An error that the change cannot show. Asked for only when space k is about to settle. */
+  hiddenError?(k: number): number;
   /** Takes results while their bases are still there. */
   finish(settled: readonly Settled[]): void | Promise<void>;
   onStep?(): Promise<void>;
@@ -76,11 +78,17 @@ export async function converge(
           value && isExact(k) ? 0 : value && before?.value ? measure(minusPadded(value, before.value)) : Infinity;
         const now = { k, value, change, steps };
         if (value) history.set(k, now);
-        if (isExact(k) || isLast) return [now];
+        if (isExact(k)) return [now];
+        const honest = (): Settled => ({
+          ...now,
+          change: Math.max(change, (value && projection.hiddenError?.(k)) ?? 0),
+        });
+        if (isLast) return [honest()];
         const norm = value ? frobeniusNorm(value) : 0;
         if (!value || (norm === 0 && steps < STEPS_TO_TRUST_ZERO)) return [];
         const { goal, noise } = projection.limits(k, norm);
-        return change <= goal || (change <= noise && change > (before?.change ?? 0) / 2) ? [now] : [];
+        if (!(change <= goal || (change <= noise && change > (before?.change ?? 0) / 2))) return [];
+        return [honest()].filter((checked) => checked.change <= Math.max(goal, noise));
       });
       if (settled.length > 0) await projection.finish(settled);
       const closed = new Set(settled.map(({ k }) => k));

@@ -82,8 +82,9 @@ const FIRST_SHARE = 1 / 2;
 const SECOND_SHARE = 1 / 100;
 
 const ADVICE: Record<Method, string> = {
-  "divide-conquer": "the function may be nearly singular on a diagonal block: try other poles or another leafSize",
-  splitting: "the function may be nearly singular on a diagonal block: use divide-conquer",
+  "divide-conquer":
+    "the function may have a narrow peak, or be nearly singular on a diagonal block: try other poles or another leafSize",
+  splitting: "the function may have a narrow peak, or be nearly singular on a diagonal block: use divide-conquer",
   quadrature: "the function is far from a polynomial on this spectrum: use divide-conquer",
   dense: "the function is ill conditioned at this matrix, which is far from normal",
 };
