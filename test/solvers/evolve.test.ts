@@ -393,6 +393,18 @@ describeOnCpu("evolve", (on) => {
     );
   });
 
+  test("paradiag-update takes a singular A, however the sum of its taps rounds", async () => {
+    const n = 12;
+    const neumann = ref.tabulate(n, n, false, (i, j) => [i % (n - 1) === 0 ? 1 : 2, -1][Math.abs(i - j)] ?? 0);
+    for (const a of [neumann, ref.scaled(neumann, 0)]) {
+      for (const steps of [3, 5, 6, 7, 11]) {
+        const problem = { initial: ref.randomMatrix(n, 1), dt: 0.1, steps };
+        const { at } = await evolve(sparseOf(a), { ...problem, method: "paradiag-update", device: on.device });
+        expect(ref.relativeError(at(), euler(a, problem))).toBeLessThan(1e-9);
+      }
+    }
+  });
+
   test.each(METHODS)("%s stops on request", async (method) => {
     const { a, ...problem } = convection(9, 20);
     const controller = new AbortController();

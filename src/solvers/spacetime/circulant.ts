@@ -10,7 +10,7 @@ import { FourierPlan } from "../../device/linalg/fft.js";
 import type { Workspace } from "../../device/workspace.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { SingularMatrixError } from "../../matrix/errors.js";
-import type { Scalar } from "../../matrix/scalar.js";
+import { F64_ROUNDOFF, type Scalar } from "../../matrix/scalar.js";
 import { CoupledSystems } from "./coupled.js";
 import { reshaped } from "./separable.js";
 import type { SpaceTime } from "./system.js";
@@ -19,6 +19,7 @@ import type { Side } from "./time-operator.js";
 /** How often α is made smaller when a frequency is singular, and by what. Only a singular step fails them all. */
 const RETREATS = 2;
 const RETREAT = 0.3;
+const SYMBOL_ROUNDINGS = 32;
 
 export class Circulant extends Resource {
   private readonly memory: Workspace;
@@ -51,7 +52,10 @@ export class Circulant extends Resource {
       const symbol = zeroPlanes(steps);
       for (let lag = 0; lag < steps; lag++) symbol.real[lag] = system.time.entry(side, lag * stages + i, j);
       multiplyEntries(symbol, scaling);
+      const noise = SYMBOL_ROUNDINGS * F64_ROUNDOFF * symbol.real.reduce((sum, tap) => sum + Math.abs(tap), 0);
       new Fft(steps).forward(symbol);
+      // At α = 1 the taps of a derivative add up to 0. Their rounding error would pass a singular A off as regular.
+      if (Math.hypot(symbol.real[0], symbol.imag[0]) <= noise) symbol.real[0] = symbol.imag[0] = 0;
       return symbol;
     };
     const mass = Array.from({ length: stages ** 2 }, (_, at) => symbolOf("mass", at % stages, Math.floor(at / stages)));
