@@ -214,6 +214,11 @@ describeOnCpu("low-rank matrix equations", (on) => {
     expect(error.best.report.residual).toBeLessThan(0.1);
   });
 
+  test("a stable matrix that is too badly scaled is not called unstable", async () => {
+    const a = ref.tabulate(12, 12, false, (i, j) => ([-2.5, 1][Math.abs(i - j)] ?? 0) * 1e6 ** ((i % 2) - (j % 2)));
+    await expect(lyapunov(a, ref.randomMatrix(12, 1), { device: on.device })).rejects.toThrow(/badly scaled/);
+  });
+
   test.each(METHODS)("%s stops when asked", async (method) => {
     const controller = new AbortController();
     const options = { method, device: on.device, signal: controller.signal, onProgress: () => controller.abort() };
