@@ -19,6 +19,8 @@ export interface IterationLimits {
 export interface Equation extends Pick<LinearSystem<TensorSum>, "space" | "rhs" | "apply" | "precondition"> {
   /** The residual that rounding may leave in this iterate. */
   floor(work: Workspace, iterate: TensorSum): Promise<number>;
+  /** How much L enlarges an error of truncation, beside a random tensor. Default 1. */
+  readonly roughness?: number;
 }
 
 export type Iteration = (work: Workspace, system: LinearSystem<TensorSum>) => AsyncIterable<Step<TensorSum>>;
@@ -44,6 +46,13 @@ const SLACK = 0.25;
 /** If the residual takes more than so many steps to halve, the truncation is suspected and made twice as fine. */
 const STEPS_TO_HALVE = 7;
 const FINEST = 32;
+
+/**
+ * After a step that lowers the residual to this share, one more is worth the room that it makes. With more modes than
+ * these it is not, since the last step costs half as much as all others together.
+ */
+const FAST = 0.7;
+const FEW_MODES = 3;
 
 /** An iterate improves on the best if it lowers the residual to this share. */
 const GAIN = 0.95;
@@ -72,7 +81,13 @@ export async function iterate(
   const [{ tree, shape }] = equation.rhs;
   const gain = await typicalGain(work, equation);
   // The methods read these two afresh at each step.
-  const system = { ...equation, space: keepingDirections(equation.space), maxRank, norm: gain, target: SLACK };
+  const system = {
+    ...equation,
+    space: keepingDirections(equation.space),
+    maxRank,
+    norm: (equation.roughness ?? 1) * gain,
+    target: SLACK,
+  };
   using kept = work.scope();
   let best = TreeTensor.zero(kept, tree, shape);
   let [least, floor, count] = [1, 0, 0];
@@ -84,6 +99,7 @@ export async function iterate(
     count++;
     await monitor.progress("step", { residual, rank });
     if (!x) continue;
+    const fast = shape.length <= FEW_MODES && residual < FAST * least;
     if (residual < least) {
       kept.dispose();
       [[best], least] = [TreeTensor.copies(kept, x), residual];
@@ -91,7 +107,8 @@ export async function iterate(
     if (Number.isInteger(Math.log2(count))) floor = await equation.floor(work, [best]);
     if (!isLast && floor / 4 > tol) throw new NumericalError("the precision is too coarse for tol");
     const goal = Math.max(AIM * tol, floor / 4);
-    if (least <= goal) {
+    // The error of the iteration has high ranks, and only room below the goal lets the last truncation remove it.
+    if (least <= goal && !(fast && least > goal / 2 && count < maxIterations)) {
       return { x: await pared(work, system, best, Math.sqrt(goal ** 2 - least ** 2) / gain, goal), advice: ROUNDING };
     }
 
@@ -156,7 +173,7 @@ async function pared(
   room: number,
   goal: number,
 ): Promise<TreeTensor> {
-  for (const absolute of [room, room / 4]) {
+  for (const absolute of [4 * room, room, room / 4]) {
     using scratch = work.scope();
     const smaller = await system.space.truncate(scratch, [x], { absolute });
     const residual = (await normOf(work, await residualOf(scratch, system, smaller), RESIDUAL_ACCURACY)).value;

@@ -40,6 +40,9 @@ export interface ParametricLyapunovResult {
 
 const MOST_SHIFTS = 32;
 
+/** The singular vectors that X loses are smoother than random ones. Treating them as random only fills the ranks. */
+const ROUGHNESS = 0.25;
+
 const cg: Iteration = (work, system) => conjugateGradients(work, system, { relaxation: RELAXATION.lyapunov });
 
 /**
@@ -84,7 +87,7 @@ async function solvePreconditioned(
   const { preconditioner = "adi" } = options;
   async function run(precondition: TensorMap): Promise<Outcome> {
     const apply: TensorMap = (memory, x) => operator.apply(memory, x);
-    const equation = { space: TENSOR_SPACE, rhs, apply, precondition, floor: problem.floor };
+    const equation = { space: TENSOR_SPACE, rhs, apply, precondition, floor: problem.floor, roughness: ROUGHNESS };
     try {
       return await iterate(work, monitor, equation, cg, { ...options, isLast });
     } catch (cause) {
