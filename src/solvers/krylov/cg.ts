@@ -15,7 +15,7 @@ export const indefinite = (): NotPositiveDefiniteError =>
 /**
  * From x = 0. The residual comes from x and never from a recurrence, and α and β from their definitions: the usual
  * shortcuts rest on orthogonality that truncation destroys. A step waits three times, for the ranks of p, of x and of
- * r, each of which is made from the one before. The inner products come along.
+ * r, each of which is made from the one before. The inner products come along if the space can `prepare`.
  *
  * @throws NotPositiveDefiniteError at a direction without positive curvature.
  */

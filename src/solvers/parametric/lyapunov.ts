@@ -27,7 +27,10 @@ export interface ParametricLyapunovOptions extends SolverOptions<"cg">, Iteratio
   readonly preconditioner?: (typeof LYAPUNOV_PRECONDITIONERS)[number];
   /** How many shifts a cycle of ADI has. By default a few, growing with the logarithm of the condition. */
   readonly shiftCount?: number;
-  /** A value for each parameter. By default the means of the samples, or 0 unless all coefficients are on the host. */
+  /**
+   * A value for each parameter. By default the means of the samples, or for one parameter the value that balances
+   * its range; 0 unless all coefficients are on the host.
+   */
   readonly center?: ArrayLike<number>;
 }
 
