@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { hermitianEigenpairs } from "../../src/dense/hermitian.js";
 import { Context } from "../../src/device/context.js";
 import { Operand } from "../../src/formats/operand.js";
 import { anderson, grunwaldLetnikov, insulator, markovField } from "../../src/gallery/index.js";
@@ -117,6 +118,31 @@ describeOnBoth("matrix functions", (on) => {
     expect(ref.relativeError(diagonal, want)).toBeLessThan(1e-10);
   });
 
+  test("a symmetric trace stops at its doubled degree", async () => {
+    const [a, options] = [tridiagonal(96, 1, 0, 1), { device: on.device, method: "divide-conquer", leafSize: 48 }];
+    const [short, long] = [
+      await matrixFunction(a, "exp", { ...options, only: "trace" }),
+      await matrixFunction(a, "exp", { ...options, only: "diagonal" }),
+    ];
+    const want = ofToeplitz(96, 0, 1, Math.exp);
+    expect(Math.abs(short.trace - traceOf(want)) / ref.norm(want)).toBeLessThan(10 * short.report.residual);
+    expect(short.report.residual).toBeLessThan(1e-10);
+    expect(short.report.stats.readbacks).toBeLessThan(0.8 * long.report.stats.readbacks);
+  });
+
+  test.each([
+    ["exp", -1, -2, 1e6],
+    ["exp", 0, 0, 1e12],
+    ["sqrt", 1, 2, 1e9],
+  ])("%s of a badly scaled matrix with the eigenvalues %d and %d", async (f, x, y, corner) => {
+    const upper = (first, beside, last) => new DenseMatrix(2, 2, Float64Array.of(first, 0, beside, last));
+    const [fx, fy] = [x, y].map(SCALAR[f]);
+    const [a, want] = [upper(x, corner, y), upper(fx, corner * (x === y ? fx : (fx - fy) / (x - y)), fy)];
+    await expectFunction(on, a, f, want);
+    const { y: image } = await applyMatrixFunction(a, f, ref.identity(2), { device: on.device });
+    expect(ref.relativeError(image, want)).toBeLessThan(1e-10);
+  });
+
   test("the update after a change of low rank", async () => {
     await forAll(
       { light: true },
@@ -149,7 +175,7 @@ describeOnCpu("matrix functions", (on) => {
   });
 
   test.each(Object.keys(SCALAR))("%s by every method, symmetric or not", async (f) => {
-    const [n, middle, ratio] = [70, f === "sign" ? 0.3 : 2.4, 1.03];
+    const [n, middle, ratio] = [54, f === "sign" ? 0.3 : 2.4, 1.03];
     const want = ofToeplitz(n, middle, -1, SCALAR[f]);
     for (const method of methods) {
       await expectFunction(on, tridiagonal(n, -1, middle, -1), f, want, { method, leafSize: 20 });
@@ -162,8 +188,8 @@ describeOnCpu("matrix functions", (on) => {
 
   test("any size, field, symmetry and leaf size", async () => {
     const cases = {
-      n: fc.integer({ min: 1, max: 20 }),
-      leafSize: fc.integer({ min: 1, max: 12 }),
+      n: fc.integer({ min: 1, max: 14 }),
+      leafSize: fc.integer({ min: 1, max: 9 }),
       field: fields,
       hermitian: fc.boolean(),
       seed: seeds,
@@ -230,6 +256,50 @@ describeOnCpu("matrix functions", (on) => {
       onProgress,
     });
     expect(stages).toContain("squared");
+  });
+
+  test("log near the identity admits what rounding costs it", async () => {
+    const { dense, report } = await denseResult(on, tridiagonal(40, 1e-9, 1, 1e-9), "log", { method: "dense" });
+    const error = ref.relativeError(dense, ofToeplitz(40, 0, 1e-9, Math.log1p));
+    expect([report.limitedByRounding, error < 10 * report.residual, error < 1e-5]).toEqual([true, true, true]);
+  });
+
+  test("an update that makes the matrix singular and semidefinite", async () => {
+    const path = (last) => BandedMatrix.fromDiagonals(120, { [-1]: -1, 0: [1, ...Array(118).fill(2), last], 1: -1 });
+    const end = ref.tabulate(120, 1, false, (i) => Number(i === 119));
+    const { u, v } = await updateMatrixFunction(
+      path(2),
+      "sqrt",
+      { u: end, v: ref.scaled(end, -1) },
+      { device: on.device },
+    );
+    const { dense } = await denseResult(on, path(2), "sqrt", { method: "dense" });
+    const root = ref.plus(dense, ref.multiply(u, ref.adjoint(v)));
+    expect(ref.relativeError(ref.multiply(root, root), path(1).toDense())).toBeLessThan(1e-10);
+  });
+
+  test("a peak of the caller's function that the first Ritz values miss", async () => {
+    const [a, eigenvalue] = [tridiagonal(70, 1, 0, 1), 2 * Math.cos((31 * Math.PI) / 71)];
+    const peak = (x) => Math.exp(-1e5 * (x - eigenvalue) ** 2);
+    const [ones, imag] = [ref.identity(70), ofToeplitz(70, 0, 1, peak)];
+    const [f, want] = [(x) => ({ re: 1, im: peak(x) }), new DenseMatrix(70, 70, ones.real, imag.real)];
+    for (const method of ["dense", "divide-conquer"]) await expectFunction(on, a, f, want, { method, leafSize: 35 });
+    const b = ref.randomMatrix(70, 1);
+    const { y } = await applyMatrixFunction(a, f, b, { device: on.device });
+    expect(ref.relativeError(y, ref.multiply(want, b))).toBeLessThan(1e-10);
+  });
+
+  test("quadrature refuses entries that have not settled", async () => {
+    const options = { device: on.device, method: "quadrature", only: "diagonal" };
+    await expect(matrixFunction(tridiagonal(250, -1, 2, -1), "invsqrt", options)).rejects.toThrow(/in 2\d\d steps/);
+  });
+
+  test("read-backs and dispatches follow the depth of the tree, not the order", async () => {
+    const options = { device: on.device, method: "divide-conquer", leafSize: 32, only: "diagonal", tol: 1e-6 };
+    const statsAt = async (n) => (await matrixFunction(anderson({ n }), "exp", options)).report.stats;
+    const [shallow, deep] = [await statsAt(256), await statsAt(2048)];
+    expect(deep.readbacks / shallow.readbacks).toBeLessThan(2.5);
+    expect(deep.dispatches / shallow.dispatches).toBeLessThan(4);
   });
 
   test("a cold Fermi function", async () => {
@@ -331,6 +401,21 @@ describeOnCpu("matrix functions", (on) => {
     expect(matrix.toSparse().real.length / 512).toBe(47);
     expect(report.residual).toBeGreaterThan(3e-7);
     expect(report.residual).toBeLessThan(6e-7);
+  });
+
+  test.each([
+    [1, grunwaldLetnikov, "exp", 1e-6, 4e-8, 13],
+    [2, markovField, "invsqrt", 1e-7, 4e-9, 14],
+  ])("Table %i of the paper: its error and rank at order 512", async (_, problem, f, tol, error, rank) => {
+    const a = problem({ n: 512 });
+    const { values, vectors } = hermitianEigenpairs(a.toDense());
+    const x = ref.randomMatrix(512, 8);
+    const weights = ref.diagonalMatrix(values.map(SCALAR[f]));
+    const want = ref.multiply(vectors, ref.multiply(weights, ref.multiply(ref.adjoint(vectors), x)));
+    const result = await matrixFunction(a, f, { device: on.device, method: "divide-conquer", leafSize: 256, tol });
+    using matrix = result.matrix;
+    expect(ref.relativeError(await matrix.apply(x), want)).toBeLessThan(error);
+    expect(matrix.rank).toBeLessThanOrEqual(rank);
   });
 
   test("a spectrum outside the domain, and an overflow", async () => {

@@ -17,6 +17,7 @@ import { modulus, type Scalar } from "../../matrix/scalar.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
 import type { TreeOptions } from "../../tree/block-tree.js";
 import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
+import { roundingFloor } from "./action.js";
 import { withBalancing } from "./balance.js";
 import { hostEntries, METHODS, type Outcome } from "./methods.js";
 import { keepsHermitian, type Plan } from "./plan.js";
@@ -86,7 +87,7 @@ const ADVICE: Record<Method, string> = {
     "the function may have a narrow peak, or be nearly singular on a diagonal block: try other poles or another leafSize",
   splitting: "the function may have a narrow peak, or be nearly singular on a diagonal block: use divide-conquer",
   quadrature: "the function is far from a polynomial on this spectrum: use divide-conquer",
-  dense: "the function is ill conditioned at this matrix, which is far from normal",
+  dense: "the function is ill conditioned at this matrix: it is very steep there, or the matrix is far from normal",
 };
 
 /**
@@ -203,9 +204,13 @@ async function compute(
         continue;
       }
       const ofMatrix = await residualOf(outcome, reference, samples, meanSize);
-      // A trace of twice the degree has about the square of the matrix's error.
+      // A trace of twice the degree has about the square of the matrix's error, down to rounding.
       const residual = outcome.trace
-        ? Math.max(ofMatrix ** 2, outcome.trace.change && outcome.trace.change / (Math.sqrt(n) * meanSize))
+        ? Math.max(
+            ofMatrix ** 2,
+            Math.min(ofMatrix, roundingFloor(work, plan)),
+            outcome.trace.change && outcome.trace.change / (Math.sqrt(n) * meanSize),
+          )
         : ofMatrix;
       await monitor.progress("verified", { residual });
       const report = monitor.report(work, { residual, floor, rank: outcome.rank });

@@ -71,12 +71,14 @@ async function byDivideAndConquer(
   // Each squaring may double the error.
   const share = squarings > 0 ? Math.min(tolerance, problem.context.tol) / 2 ** (squarings + 1) : tolerance;
   const { tol } = problem.context;
-  // The square of the check would not show rounding errors, so they must be known to be below tol.
+  // The square of the check would not show rounding errors, so they must be known to be below tol. They are not if
+  // a block can come near a singularity between the eigenvalues.
   const isDoubled =
     form === "trace" &&
     !cautious &&
     keepsHermitian(plan) &&
     plan.f !== "sign" &&
+    plan.degree !== Infinity &&
     plan.poles.every((pole) => pole === Infinity) &&
     roundingFloor(work, plan) <= tol;
   const request = isDoubled

@@ -121,14 +121,15 @@ function taylorCoefficients(f: Analytic, centre: Complex, radius: number, bound:
   const samples = roots.map(({ re, im }) => f({ re: centre.re + radius * re, im: centre.im + radius * im }));
   const size = Math.max(...samples.map(modulus));
   if (!(size < bound)) return undefined;
+  const [real, imag] = [realOf, imagOf].map((part) => Float64Array.from(samples, (y) => part(y) / SAMPLES));
   const coefficients = roots.map((_, k) => {
-    const sum = { re: 0, im: 0 };
-    samples.forEach((sample, j) => {
-      const term = times(sample, roots[(j * (SAMPLES - k)) % SAMPLES]);
-      sum.re += realOf(term) / SAMPLES;
-      sum.im += imagOf(term) / SAMPLES;
-    });
-    return sum;
+    let [re, im] = [0, 0];
+    for (let j = 0; j < SAMPLES; j++) {
+      const root = roots[(j * (SAMPLES - k)) % SAMPLES];
+      re += real[j] * root.re - imag[j] * root.im;
+      im += real[j] * root.im + imag[j] * root.re;
+    }
+    return { re, im };
   });
   const degree = coefficients.findLastIndex((c) => modulus(c) > NEGLIGIBLE * size);
   return degree < SAMPLES / 2 ? coefficients.slice(0, degree + 1) : undefined;

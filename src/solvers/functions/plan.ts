@@ -34,6 +34,8 @@ export interface Plan {
   readonly poles: readonly Scalar[];
   /** If g is rational, the steps after which a Krylov space gives it exactly. */
   readonly steps?: number;
+  /** As in the survey. */
+  readonly degree?: number;
   /** About the largest and the least |g′| on the spectrum. The first is the condition number, since |g| is about 1. */
   readonly slope: number;
   readonly leastSlope: number;
@@ -96,6 +98,7 @@ export function planFor(f: ScalarFunction, argument: Argument, poles?: readonly 
     gap,
     radius,
     value,
+    degree: argument.degree,
     unit: f === "exp" ? Math.exp(shift) : size,
     field: points.every(isReal) ? "real" : "complex",
     poles:
@@ -138,10 +141,12 @@ function requireFiniteEnds(f: ScalarFunction, raw: Plan["value"], ends: number[]
 function rawValues(f: ScalarFunction, { tau, gap }: Argument, shift: number): Plan["value"] {
   if (typeof f === "function") return (x) => checkedValue(f(tau * realOf(x)));
   if (typeof f !== "string") return (x) => checkedValue(f.complex({ re: tau * realOf(x), im: tau * imagOf(x) }));
+  // Without exact solves, the gap of a singular matrix is not found to be 0.
+  const lowestZero = gap < SEMIDEFINITE_NOISE ? -SEMIDEFINITE_NOISE : -EIGENVALUE_NOISE;
   const named: Record<FunctionName, (x: number) => number> = {
     exp: (x) => Math.exp(tau * x - shift),
     // The root of a zero eigenvalue's rounding error would cost half of the digits.
-    sqrt: (x) => (gap === 0 && x > -SEMIDEFINITE_NOISE && x < EIGENVALUE_NOISE ? 0 : Math.sqrt(tau * x)),
+    sqrt: (x) => (x > lowestZero && x < (gap === 0 ? EIGENVALUE_NOISE : 0) ? 0 : Math.sqrt(tau * x)),
     invsqrt: (x) => 1 / Math.sqrt(tau * x),
     log: (x) => Math.log(tau * x),
     sign: Math.sign,

@@ -109,11 +109,14 @@ export class Problem extends Resource {
   async plan(f: ScalarFunction, maps: readonly LinearMap[]): Promise<Plan> {
     const { tau, host } = this;
     const surveys: Survey[] = [];
-    for (const map of maps) surveys.push(await survey(host, map, f, tau));
+    const hasPoles = maps[0].canSolve && (this.options.poles ?? []).some((pole) => pole !== Infinity);
+    for (const map of maps) surveys.push(await survey(host, map, f, tau, hasPoles));
+    const degrees = surveys.flatMap(({ degree }) => degree ?? []);
     const argument = {
       values: surveys.flatMap(({ values }) => values).sort((x, y) => x.re - y.re),
       gap: Math.min(...surveys.map(({ gap }) => gap)),
       onAxis: surveys.find(({ onAxis }) => onAxis)?.onAxis,
+      degree: degrees.length > 0 ? Math.max(...degrees) : undefined,
       hermitian: maps.every(({ hermitian }) => hermitian),
       canSolve: maps[0].canSolve,
     };

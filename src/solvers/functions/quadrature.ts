@@ -86,7 +86,7 @@ async function gaussRules(
   const recurrences = Array.from({ length: shape.cols }, (): Recurrence => ({ alphas: [], betas: [] }));
   const column = (x: Block, j: number): Block => x.colRange(j, j + 1);
   const goal = Math.max(tolerance, 64 * work.roundoff);
-  let before: Complex[] | undefined;
+  let [lastCheck, slowest] = [0, 0];
   for (let steps = 1, nextCheck = firstCheck; ; steps++) {
     using scratch = work.scope();
     const image = await map.apply(scratch, current);
@@ -106,17 +106,23 @@ async function gaussRules(
     (await work.download([dots]))[0].real.forEach((alpha, j) => recurrences[j].alphas.push(alpha));
 
     if (steps === nextCheck) {
-      const rules = recurrences.map((recurrence) => gaussRule(recurrence, plan));
-      const changes = before?.map(({ re, im }, j) => Math.hypot(re - rules[j].re, im - rules[j].im));
       const limit = steps < MOST_STEPS ? goal : Math.max(goal, roundingFloor(work, plan));
-      if (changes?.every((change) => change <= limit)) return { rules, steps };
+      const rules: Complex[] = [];
+      const hasSettled = (j: number): boolean => {
+        const [now, before] = [steps, lastCheck].map((order) => gaussRule(recurrences[j], order, plan));
+        rules[j] = now;
+        return Math.hypot(now.re - before.re, now.im - before.im) <= limit;
+      };
+      // A rule costs far more than a step, so the entry that failed last time is asked first.
+      if (lastCheck > 0 && hasSettled(slowest)) slowest = recurrences.findIndex((_, j) => !hasSettled(j));
+      if (slowest < 0) return { rules, steps };
       // The check sees only a few entries, so it would not find the one that failed.
       if (steps >= MOST_STEPS) {
         throw new NumericalError(
           `quadrature did not converge in ${steps} steps: ${nameOf(plan.f)} is far from a polynomial on this spectrum; use divide-conquer`,
         );
       }
-      [before, nextCheck] = [rules, steps + Math.max(2, steps >> 3)];
+      [lastCheck, nextCheck] = [steps, steps + Math.max(2, steps >> 3)];
     }
     takeOut(current, ({ alphas }) => alphas.at(-1));
     const betas = (await columnNorms(work, [image]))[0].map((norm) =>
@@ -134,8 +140,8 @@ async function gaussRules(
   }
 }
 
-function gaussRule({ alphas, betas }: Recurrence, { value }: Plan): Complex {
-  const order = betas.includes(0) ? betas.indexOf(0) + 1 : alphas.length;
+function gaussRule({ alphas, betas }: Recurrence, steps: number, { value }: Plan): Complex {
+  const order = betas.includes(0) ? Math.min(steps, betas.indexOf(0) + 1) : steps;
   const t = DenseMatrix.fromFunction(order, order, (i, j) =>
     i === j ? alphas[i] : Math.abs(i - j) === 1 ? betas[Math.min(i, j)] : 0,
   );

@@ -5,8 +5,9 @@ import type { Block } from "../../device/block.js";
 import { frobeniusNorms } from "../../device/linalg/norms.js";
 import type { Workspace } from "../../device/workspace.js";
 import { modulus, type Complex, type Scalar } from "../../matrix/scalar.js";
+import { chebyshevDegree, stepsToResolve } from "./degree.js";
 import type { LinearMap } from "./maps.js";
-import { hasCut, type ScalarFunction } from "./scalar.js";
+import { checkedValue, hasCut, type ScalarFunction } from "./scalar.js";
 import { KrylovSpaces } from "./spaces.js";
 
 export interface Survey {
@@ -16,6 +17,8 @@ export interface Survey {
   readonly gap: number;
   /** An eigenvalue of a matrix that is not Hermitian, on the axis where the function jumps. */
   readonly onAxis?: Complex;
+  /** For the caller's own function, without poles, of a Hermitian matrix: its degree between the ends of the spectrum. */
+  readonly degree?: number;
 }
 
 const STEPS = 20;
@@ -28,7 +31,13 @@ const RESOLUTION = 1 / 30;
 export const EIGENVALUE_NOISE = 64 * 2 ** -53;
 
 /** `tau` is the factor between the map and the argument of f. */
-export async function survey(work: Workspace, map: LinearMap, f: ScalarFunction, tau: number): Promise<Survey> {
+export async function survey(
+  work: Workspace,
+  map: LinearMap,
+  f: ScalarFunction,
+  tau: number,
+  hasPoles: boolean,
+): Promise<Survey> {
   using scratch = work.scope();
   const [block] = scratch.upload([{ source: work.job.random.normalMatrix(map.order, 1) }]);
   using space = await KrylovSpaces.start(work, map, [{ row: 0, block }]);
@@ -52,8 +61,15 @@ export async function survey(work: Workspace, map: LinearMap, f: ScalarFunction,
       values = await ritzValuesAfter(INVERSE_STEPS, [values[values.length - 1].re + reach]);
     }
   }
+  let degree: number | undefined;
+  if (typeof f !== "string" && map.hermitian && !hasPoles) {
+    const own = (x: number): Scalar => checkedValue(typeof f === "function" ? f(x) : f.complex({ re: x, im: 0 }));
+    degree = chebyshevDegree(own, tau * values[0].re, tau * values[values.length - 1].re);
+    const further = stepsToResolve(degree, map.order) - STEPS;
+    if (further > 0) values = await ritzValuesAfter(further, [Infinity]);
+  }
   const gap = distance ?? Math.min(...values.map(modulus));
-  if (!singularAtZero || map.hermitian || !distance) return { values, gap };
+  if (!singularAtZero || map.hermitian || !distance) return { values, gap, degree };
 
   // Ritz values may lie anywhere in the numerical range, so one near the axis must first be refined to an eigenvalue.
   const offAxis = (z: Complex): number => (f === "sign" ? Math.abs(z.re) : z.re < 0 ? Math.abs(z.im) : modulus(z));

@@ -19,7 +19,8 @@ import type { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
 import { inGroups, pieceOf, type Piece } from "../equations/structured/pieces.js";
 import { roundingFloor } from "./action.js";
-import { converge, type Schedule, type Settled } from "./converge.js";
+import { converge, lagOf, type Schedule, type Settled } from "./converge.js";
+import { stepsToResolve } from "./degree.js";
 import { denseFunctions, downloadPresent } from "./dense.js";
 import type { Results } from "./iterations.js";
 import type { LinearMap } from "./maps.js";
@@ -72,9 +73,14 @@ export async function krylovUpdates(
   const least = LEAST_CHANGE_ROUNDINGS * work.roundoff;
   const matrixGoal = Math.max(CHANGE_PER_ERROR * tolerance, least);
   const goal = traceTolerance === undefined ? matrixGoal : Math.max(traceTolerance, least);
+  const patience = cautious && plan.degree ? stepsToResolve(plan.degree, map.order) : 0;
   await converge(
     rights ? [lefts, rights] : [lefts],
-    { poles: plan.poles, steps: cautious ? undefined : plan.steps, firstCheck },
+    {
+      poles: plan.poles,
+      steps: cautious ? undefined : plan.steps,
+      firstCheck: Math.max(firstCheck ?? lagOf(plan.poles), patience),
+    },
     {
       onStep,
       limits: () => ({ goal, noise: roundingFloor(work, plan) }),
