@@ -155,7 +155,7 @@ async function compute(
   const { context, operand } = problem;
   const n = operand.tree.rows;
 
-  const [map] = await problem.maps(problem.host);
+  const [map] = await problem.maps(problem.host, { lowRank: method === "divide-conquer" });
   const plan = await problem.plan(f, [map]);
   const methods = method === "auto" ? await choose(problem, plan, only !== undefined) : [method];
   // The images of unit vectors hold entries of the diagonal.

@@ -34,6 +34,9 @@ const NOISE_MARGIN = 10;
 /** Above this order a dense matrix is compressed for its solves, to rounding level. */
 const LARGEST_DENSE_SOLVE = 1024;
 
+/** The same if its ranks are expected to be low. Dense factors for the check would then cost more than the result. */
+const LARGEST_DENSE_SOLVE_AT_LOW_RANK = 256;
+
 /** A, or for t = 0 the zero matrix. */
 export function openOperand(a: OperandInput | Operator, options: TreeOptions & FunctionOptions): Operand {
   const operand = Operand.of("the matrix", a, options);
@@ -82,12 +85,13 @@ export class Problem extends Resource {
   }
 
   /** Â, and Âᴴ if that is asked for, in the precision of `work`. They last as long as the problem. */
-  async maps(work: Workspace, withAdjoint = false): Promise<[LinearMap, LinearMap?]> {
+  async maps(work: Workspace, { withAdjoint = false, lowRank = false } = {}): Promise<[LinearMap, LinearMap?]> {
     const { context, operand, scale, weight, owned } = this;
     const own = <Owned extends Disposable>(resource: Owned): Owned => (owned.push(resource), resource);
     const operator = own(await DeviceOperator.of(context, work, operand, { scale }));
     let map = own(operatorMap(operator, Math.sign(weight)));
-    if (operand.approximated && operand.tree.rows > LARGEST_DENSE_SOLVE && !operand.tree.rowTree.order) {
+    const largestDense = lowRank ? LARGEST_DENSE_SOLVE_AT_LOW_RANK : LARGEST_DENSE_SOLVE;
+    if (operand.approximated && operand.tree.rows > largestDense && !operand.tree.rowTree.order) {
       let solver: LinearMap | undefined;
       map = {
         ...map,

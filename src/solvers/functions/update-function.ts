@@ -58,7 +58,7 @@ export async function updateMatrixFunction(
   const upload = (work: Workspace): Block[] =>
     work.copies([...work.upload([{ source: u }]), ...work.upload([{ source: v, scale: problem.weight }])], field);
 
-  const exact = await problem.maps(problem.host, !hermitian);
+  const exact = await problem.maps(problem.host, { withAdjoint: !hermitian });
   const [hostU, hostV] = upload(problem.host);
   const changed = changedMap(exact[0], hostU, hostV, hermitian);
   const plan = await problem.plan(f, [exact[0], changed]);
@@ -73,7 +73,7 @@ export async function updateMatrixFunction(
 
   return await inRisingPrecision(context, async (work, isLast) => {
     using scratch = work.scope();
-    const maps = work.backend === problem.host.backend ? exact : await problem.maps(work, !hermitian);
+    const maps = work.backend === problem.host.backend ? exact : await problem.maps(work, { withAdjoint: !hermitian });
     const sides = upload(scratch);
     const piece = pieceOf(operand.tree.root, scratch.identities([{ rows: u.cols, cols: u.cols }], field)[0], sides);
     const forSpaces = forBlocks(plan, Math.max(tolerance, work.roundoff));
