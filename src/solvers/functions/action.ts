@@ -6,7 +6,6 @@ import type { Workspace } from "../../device/workspace.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { commonField, powerOfTwoNear } from "../../matrix/scalar.js";
 import { converge } from "./converge.js";
-import { stepsToResolve } from "./degree.js";
 import { denseFunctions, downloadPresent } from "./dense.js";
 import type { LinearMap } from "./maps.js";
 import type { Plan } from "./plan.js";
@@ -82,7 +81,7 @@ async function ofColumns(
   const lanczosMatrices = new Map<number, DenseMatrix>();
   await converge(
     [spaces],
-    { poles: plan.poles, mostSteps, firstCheck: plan.degree && stepsToResolve(plan.degree, map.order) },
+    { poles: plan.poles, mostSteps },
     {
       onStep,
       limits: (_, norm) => ({ goal: Math.max(tol, 8 * work.roundoff) * norm, noise: roundingFloor(work, plan) }),

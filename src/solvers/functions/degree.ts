@@ -31,6 +31,6 @@ export function chebyshevDegree(f: (x: number) => Scalar, low: number, high: num
 /** Orthogonalizing m vectors of order n takes n·m² operations. */
 const AFFORDABLE_WORK = 2e8;
 
-/** The steps before which a polynomial Krylov space of this order is not believed, however still it stands. */
+/** The steps after which the Ritz values of a matrix of this order show the size and the field of such a function. */
 export const stepsToResolve = (degree: number, order: number): number =>
   Math.ceil(Math.min(degree / 2, 300, Math.max(48, Math.sqrt(AFFORDABLE_WORK / order))));
