@@ -27,6 +27,7 @@ export {
   type KernelParameters,
   type RadialKernel,
 } from "./formats/kernel/kernels.js";
+export type { OperandInput } from "./formats/operand.js";
 export type { Operator } from "./formats/operator/operator.js";
 export { factorSparse, type ShiftedFactorOptions, type SparseFactorOptions } from "./formats/sparse/factor.js";
 export type { SymmetricFactor } from "./formats/symmetric-factor.js";
@@ -51,9 +52,9 @@ export {
   ShiftOnEigenvalueError,
   SingularMatrixError,
 } from "./matrix/errors.js";
-export type { MatrixInput } from "./matrix/input.js";
+export type { LowRankFactors, MatrixInput, ShapedArray } from "./matrix/input.js";
 export type { Complex, Field, Scalar } from "./matrix/scalar.js";
-export { SparseMatrix } from "./matrix/sparse.js";
+export { SparseMatrix, type Triplets } from "./matrix/sparse.js";
 export { DenseTensor } from "./matrix/tensor.js";
 export type { Eigenvectors } from "./solvers/eigen/eigenvectors.js";
 export { eigh, type EighOptions, type EighResult } from "./solvers/eigen/eigh.js";
@@ -66,7 +67,7 @@ export {
 } from "./solvers/gaussian-process/gaussian-process.js";
 export { lyapunov, type LyapunovOptions, type LyapunovResult } from "./solvers/equations/lyapunov.js";
 export { riccati, type RiccatiOptions, type RiccatiResult } from "./solvers/equations/riccati.js";
-export type { LowRankSylvesterResult } from "./solvers/equations/low-rank/sylvester.js";
+export type { LowRankSylvesterOptions, LowRankSylvesterResult } from "./solvers/equations/low-rank/sylvester.js";
 export type { BandedPlusLowRank } from "./solvers/equations/structured/banded-plus-low-rank.js";
 export {
   structuredRiccati,
@@ -98,7 +99,7 @@ export {
 } from "./solvers/functions/matrix-function.js";
 export type { FunctionOptions, ScalarFunction } from "./solvers/functions/scalar.js";
 export { updateMatrixFunction, type UpdateMatrixFunctionResult } from "./solvers/functions/update-function.js";
-export type { Progress, Report } from "./solvers/monitor.js";
+export type { Progress, Report, SolverOptions } from "./solvers/monitor.js";
 export { multiterm, type MultitermOptions, type MultitermResult } from "./solvers/multiterm/multiterm.js";
 export type { TimeSteps } from "./solvers/multiterm/cur/evolution.js";
 export type { EntrywiseTerm } from "./solvers/multiterm/cur/sampling.js";
@@ -113,15 +114,17 @@ export {
   balancedTruncation,
   type BalancedTruncationOptions,
   type BalancedTruncationResult,
-  type StateSpaceModel,
 } from "./solvers/reduction/balanced-truncation.js";
 export { frequencyResponse } from "./solvers/reduction/frequency-response.js";
+export type { StateSpaceModel } from "./solvers/reduction/model.js";
 export { solve, type SolveOptions, type SolveResult } from "./solvers/solve.js";
 export { evolve, type EvolveOptions, type EvolveResult } from "./solvers/spacetime/evolve.js";
+export type { TimeScheme } from "./solvers/spacetime/schemes.js";
 export {
   spectralProjector,
   type SpectralProjectorOptions,
   type SpectralProjectorResult,
 } from "./solvers/spectral/projector.js";
 export { solveToeplitz, type SolveToeplitzOptions, type SolveToeplitzResult } from "./solvers/toeplitz.js";
+export type { TreeOptions } from "./tree/block-tree.js";
 export { ClusterTree, type NestedSizes } from "./tree/cluster-tree.js";

@@ -102,7 +102,10 @@ export async function loadAnyOperand(word: string, size?: number): Promise<FileM
   if (problem && problem.rows * problem.cols > MOST_TABULATED) {
     const { rows, cols, entry, hermitian } = problem;
     return new Pending(rows, cols, false, (settings) =>
-      formatFor(settings).fromEntries<Hodlr | Hss>(rows, cols, entry, { ...settings, isHermitian: hermitian }),
+      formatFor(settings).fromEntries<Hodlr | Hss>(rows, cols, entry, {
+        ...withoutMethod(settings),
+        isHermitian: hermitian,
+      }),
     );
   }
   if (word.startsWith(GALLERY) || word === "I") return await loadOperand(word, size);
@@ -121,6 +124,9 @@ function pendingFile(path: string, saved: Generators): Pending {
     }
   });
 }
+
+/** For a call that has no choice of methods. */
+export const withoutMethod = <Given extends Settings>(settings: Given): Given => ({ ...settings, method: undefined });
 
 export const formatFor = ({ method }: Settings): typeof Hodlr | typeof Hss => (method === "hss" ? Hss : Hodlr);
 

@@ -45,11 +45,13 @@ export interface CommandText {
   readonly picture?: string;
   /** The hierarchical matrix that `--out` saves, in place of arrays. */
   readonly saves?: string;
+  /** Common options that mean nothing to it. They are accepted, for scripts that pass them to all, but not listed. */
+  readonly ignores?: readonly (keyof CommonOptions)[];
 }
 
 /** Adds a command with the common options. Its own, added afterwards, come first in its help. */
 export function addCommand(program: Command, text: CommandText): Command {
-  const { usage, description, examples, methods = ["auto"], arrays, picture, saves } = text;
+  const { usage, description, examples, methods = ["auto"], arrays, picture, saves, ignores = [] } = text;
   const output = saves
     ? `saves ${saves} to .npz`
     : arrays && `writes ${arrays} to .npz or .mat, or the first to .npy, .mtx or .csv`;
@@ -84,7 +86,10 @@ export function addCommand(program: Command, text: CommandText): Command {
     new Option("--json", "prints the report as one JSON object"),
     new Option("--quiet", "prints no summary and no progress"),
   ];
-  for (const option of common) command.addOption(option.helpGroup("Common options:"));
+  for (const option of common) {
+    if (ignores.some((name) => name === option.name())) option.hideHelp();
+    command.addOption(option.helpGroup("Common options:"));
+  }
   return command.hook("preAction", () => {
     const { out, plot, decimal, dates } = command.opts<CommonOptions>();
     readTablesWith({ decimal, dates });

@@ -1,4 +1,4 @@
-import { requireInteger, requireOptions } from "../matrix/checks.js";
+import { requireInteger } from "../matrix/checks.js";
 import { InputError } from "../matrix/errors.js";
 import { ROUNDOFF, type Backend, type Processor } from "./backend.js";
 import { openCpu } from "./cpu/processor.js";
@@ -6,7 +6,10 @@ import { Device, openDevice } from "./device.js";
 import { Job } from "./job.js";
 import { Workspace } from "./workspace.js";
 
-/** The options of every call that computes. */
+/**
+ * The options of every call that computes. One that has no use for some ignores them: a product with vectors runs
+ * where its matrix is, and has no `tol` to meet. Any key that a call does not know is an `InputError`.
+ */
 export interface ComputeOptions {
   /** The relative accuracy wanted. Default 1e-10. */
   readonly tol?: number;
@@ -54,7 +57,6 @@ export class Context {
 
   /** `inherited` has the device and tolerance of an operand, for the options that are not given. */
   static async open(options: ComputeOptions, inherited: Pick<ComputeOptions, "device" | "tol"> = {}): Promise<Context> {
-    requireOptions(options);
     const { tol = inherited.tol ?? DEFAULT_TOL, seed = 0, signal } = options;
     if (typeof tol !== "number" || !(tol > 0 && tol < 1))
       throw new InputError(`tol must lie between 0 and 1, not ${tol}`);

@@ -1,4 +1,4 @@
-import { requireInteger, requireOneOf } from "../matrix/checks.js";
+import { requireInteger, requireKeys, requireOneOf } from "../matrix/checks.js";
 import { DeviceUnavailableError, InputError } from "../matrix/errors.js";
 import type { Precision, Processor } from "./backend.js";
 import { openCpu } from "./cpu/processor.js";
@@ -9,6 +9,7 @@ type OwnGpuDevice = typeof globalThis extends { GPUDevice: { prototype: infer De
   ? Declared
   : { createBuffer(descriptor: never): unknown };
 
+/** The options of `openDevice`. */
 export interface DeviceOptions {
   /**
    * `"auto"`, the default, takes a hardware GPU if there is one and the CPU otherwise.
@@ -42,6 +43,7 @@ export class Device extends Resource {
     return new Device(processor);
   }
 
+  /** Which of the two it is. */
   get kind(): "cpu" | "webgpu" {
     return this.processor.kind;
   }
@@ -78,6 +80,7 @@ export async function openDevice(request: DeviceOptions | OwnGpuDevice = {}): Pr
     throw new InputError('openDevice takes options, such as { kind: "cpu" }, or a GPUDevice');
   }
   const options: DeviceOptions = "createBuffer" in request ? { gpuDevice: request } : request;
+  requireKeys(options, ["kind", "precision", "gpuDevice", "dawn", "threads", "timestamps"]);
   const { gpuDevice, dawn, precision, threads, timestamps, kind = gpuDevice ? "webgpu" : "auto" } = options;
   requireOneOf("the kind of device", kind, ["auto", "cpu", "webgpu"]);
   if (threads !== undefined) requireInteger("threads", threads, 1);

@@ -8,6 +8,7 @@ export abstract class Resource implements Disposable {
   /** Frees the memory. Calling it again does nothing. */
   abstract dispose(): void;
 
+  /** The same as `dispose()`, for `using`. */
   [Symbol.dispose](): void {
     this.dispose();
   }

@@ -1,12 +1,15 @@
-import { requireOptions } from "../matrix/checks.js";
+import { requireKeys } from "../matrix/checks.js";
 import { DeviceUnavailableError } from "../matrix/errors.js";
 import { openDevice, type DeviceOptions } from "./device.js";
 
 /** A way to compute with two floats. `"plain"` is never used: it shows whether the compiler needs the others. */
 type Variant = "plain" | "guarded" | "integer";
 
+/** What `surveyDevices` found. */
 export interface DeviceSurvey {
+  /** The CPU device, which is always there. */
   readonly cpu: { readonly name: string };
+  /** Each WebGPU adapter that answered. */
   readonly adapters: readonly {
     readonly name: string;
     readonly software: boolean;
@@ -24,7 +27,7 @@ export interface DeviceSurvey {
 
 /** The CPU device and every WebGPU adapter at hand, each with its arithmetic self-test. */
 export async function surveyDevices(options: Pick<DeviceOptions, "dawn"> = {}): Promise<DeviceSurvey> {
-  requireOptions(options);
+  requireKeys(options, ["dawn"]);
   using device = await openDevice({ kind: "cpu" });
   const cpu = { name: device.name };
   try {

@@ -6,7 +6,7 @@ import { denseMatrix, hostMatrix, type HostMatrix, type MatrixInput } from "../m
 import { isHermitian } from "../matrix/properties.js";
 import type { Scalar } from "../matrix/scalar.js";
 import type { SparseMatrix } from "../matrix/sparse.js";
-import { BlockTree, type TreeOptions } from "../tree/block-tree.js";
+import { BlockTree, TREE_OPTIONS, type TreeOptions } from "../tree/block-tree.js";
 import { compress, hostNorm, requireLeavesFit } from "./compress.js";
 import { checkedProducts } from "./construct/black-box.js";
 import { compressCauchy } from "./construct/from-cauchy.js";
@@ -25,13 +25,16 @@ import { checkedKernel, type Kernel } from "./kernel/kernels.js";
 import type { Operator } from "./operator/operator.js";
 import { store, type Formatted, type Stored } from "./stored.js";
 
+/** The options of most constructors of `Hodlr` and `Hss`. */
 export interface BuildOptions extends ComputeOptions, TreeOptions {}
 
+/** The options of `fromKernel`. */
 export interface KernelBuildOptions extends ComputeOptions, Pick<TreeOptions, "leafSize"> {
   /** Added to the diagonal. Default 0. */
   readonly nugget?: number;
 }
 
+/** The options of `fromEntries`. */
 export interface EntriesBuildOptions extends BuildOptions, SamplingOptions {}
 
 /** The class `Hodlr` or the class `Hss`. */
@@ -46,6 +49,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
 
   /** Compresses a dense matrix. Symmetry is detected, and halves the memory. */
   static async fromDense<Matrix>(this: Kind<Matrix>, matrix: MatrixInput, options: BuildOptions = {}): Promise<Matrix> {
+    requireOptions(options, TREE_OPTIONS);
     return await fromHost(this, denseMatrix("the matrix", matrix), options);
   }
 
@@ -61,7 +65,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
     kernel: Kernel,
     options: KernelBuildOptions = {},
   ): Promise<Matrix> {
-    requireOptions(options);
+    requireOptions(options, ["nugget", "leafSize"]);
     const { nugget = 0, leafSize } = options;
     requireNugget("the nugget", nugget);
     const covariance = covarianceOf(checkedPoints("the points", points), checkedKernel(kernel));
@@ -76,6 +80,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
     matrix: SparseMatrix,
     options: BuildOptions = {},
   ): Promise<Matrix> {
+    requireOptions(options, TREE_OPTIONS);
     return await fromHost(this, hostMatrix("the matrix", matrix), options);
   }
 
@@ -85,6 +90,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
     matrix: BandedMatrix,
     options: BuildOptions = {},
   ): Promise<Matrix> {
+    requireOptions(options, TREE_OPTIONS);
     return await fromHost(this, hostMatrix("the matrix", matrix), options);
   }
 
@@ -94,7 +100,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
     values: MatrixInput,
     options: BuildOptions & { readonly rows?: number; readonly cols?: number } = {},
   ): Promise<Matrix> {
-    requireOptions(options);
+    requireOptions(options, ["rows", "cols", ...TREE_OPTIONS]);
     return await fromHost(this, diagonalMatrix(denseVector("the diagonal", values), options), options);
   }
 
@@ -105,6 +111,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
     v: MatrixInput,
     options: BuildOptions = {},
   ): Promise<Matrix> {
+    requireOptions(options, TREE_OPTIONS);
     const [left, right] = [denseMatrix("U", u), denseMatrix("V", v)];
     const tree = BlockTree.forMatrix({ rows: left.rows, cols: right.rows }, options);
     return await build(this, options, (memory, tol) => compressLowRank(memory, tree, left, right, tol));
@@ -117,6 +124,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
     row: MatrixInput,
     options: BuildOptions = {},
   ): Promise<Matrix> {
+    requireOptions(options, TREE_OPTIONS);
     const toeplitz = ToeplitzMatrix.of(column, row);
     const tree = BlockTree.forMatrix(toeplitz, options);
     return await build(this, options, (memory, tol) => compressToeplitz(memory, tree, toeplitz, tol));
@@ -129,6 +137,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
     y: MatrixInput,
     options: BuildOptions = {},
   ): Promise<Matrix> {
+    requireOptions(options, TREE_OPTIONS);
     const [rowNodes, colNodes] = [denseVector("x", x), denseVector("y", y)];
     return await build(this, options, (memory, tol) => compressCauchy(memory, rowNodes, colNodes, tol, options));
   }
@@ -146,6 +155,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
     entry: (row: number, col: number) => Scalar,
     options: EntriesBuildOptions = {},
   ): Promise<Matrix> {
+    requireOptions(options, ["isHermitian", "samples", ...TREE_OPTIONS]);
     requireShape(rows, cols);
     const tree = BlockTree.forMatrix({ rows, cols }, options);
     requireLeavesFit(tree);
@@ -162,6 +172,7 @@ export abstract class ConstructibleMatrix extends HierarchicalMatrix {
     operator: Operator,
     options: BuildOptions = {},
   ): Promise<Matrix> {
+    requireOptions(options, TREE_OPTIONS);
     const checked = checkedProducts(operator);
     const tree = BlockTree.forMatrix(checked, options);
     return await build(this, options, (memory, tol) => compressProducts(memory, tree, checked, tol));

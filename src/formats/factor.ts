@@ -3,7 +3,7 @@ import { Resource } from "../device/disposal.js";
 import { Lease } from "../device/lease.js";
 import { throughDevice } from "../device/transfer.js";
 import type { Workspace } from "../device/workspace.js";
-import { describeShape, requireSquare, type Shape } from "../matrix/checks.js";
+import { describeShape, requireOptions, requireSquare, type Shape } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../matrix/input.js";
@@ -14,7 +14,8 @@ import { requireResolved, solverOf, type FactorMethod } from "./factorization.js
 import { factorize } from "./factorize.js";
 import { workOn, type Formatted, type Stored } from "./stored.js";
 
-export interface FactorOptions extends Pick<ComputeOptions, "seed" | "signal"> {
+/** The options of `factor` and `factorShifted`. */
+export interface FactorOptions extends ComputeOptions {
   /**
    * `"cholesky"` needs a positive definite matrix; `"lu"` pivots within blocks only; `"ulv"` is orthogonal and
    * always stable. `"auto"`, the default, takes the first of these that passes a test solve; for `Hss`, `"ulv"`.
@@ -117,7 +118,8 @@ export class Factor extends Resource {
   }
 
   /** A⁻¹B, for one right-hand side or many. */
-  async solve(b: MatrixInput, options: Pick<ComputeOptions, "signal"> = {}): Promise<DenseMatrix> {
+  async solve(b: MatrixInput, options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
     const sides = denseMatrix("the right-hand side", b);
     return await workOn(this.place, options, (work) => this.factored.solve(work, sides));
   }

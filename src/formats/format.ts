@@ -110,9 +110,13 @@ export function ranksByLevel<Blocks extends Hierarchical>(format: Format<Blocks>
 
 /** `rows` × `cols` entries of a hierarchical matrix from (row, col) on, counted in the order of its trees. */
 export interface LayoutBlock {
+  /** Its first row, in the order of the tree. */
   readonly row: number;
+  /** Its first column, in the order of the tree. */
   readonly col: number;
+  /** The number of rows. */
   readonly rows: number;
+  /** The number of columns. */
   readonly cols: number;
   /** The rank at which it is stored. A dense diagonal leaf has none. */
   readonly rank?: number;

@@ -1,6 +1,6 @@
 import type { ComputeOptions } from "../device/context.js";
 import { Lease } from "../device/lease.js";
-import { requireFiniteScalar, requireShifts, requireSquare } from "../matrix/checks.js";
+import { requireFiniteScalar, requireOptions, requireShifts, requireSquare } from "../matrix/checks.js";
 import type { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../matrix/input.js";
@@ -35,14 +35,17 @@ export abstract class HierarchicalMatrix extends Resident {
     this.stored = stored;
   }
 
+  /** The number of rows. */
   get rows(): number {
     return this.stored.blocks.tree.rows;
   }
 
+  /** The number of columns. */
   get cols(): number {
     return this.stored.blocks.tree.cols;
   }
 
+  /** Whether the entries are real or complex. */
   get field(): Field {
     return this.stored.blocks.field;
   }
@@ -78,7 +81,8 @@ export abstract class HierarchicalMatrix extends Resident {
   }
 
   /** AX, for one vector or many. */
-  async apply(x: MatrixInput, options: Pick<ComputeOptions, "signal"> = {}): Promise<DenseMatrix> {
+  async apply(x: MatrixInput, options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
     const vectors = denseMatrix("the vectors", x);
     return await workOn(this.stored, options, (work) => multiplyHost(work, this.stored, vectors));
   }
@@ -98,34 +102,40 @@ export abstract class HierarchicalMatrix extends Resident {
 
   /** factor·A */
   async scale(factor: Scalar, options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
     requireFiniteScalar("the factor", factor);
     return this.like(await derive([this.stored], options, (work, [a]) => affineOf(work, a, factor, 0)));
   }
 
   /** A + multiple·I */
   async addIdentity(multiple: Scalar, options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
     requireFiniteScalar("the multiple of the identity", multiple);
     requireSquareBlocks(this.stored.blocks.tree);
     return this.like(await derive([this.stored], options, (work, [a]) => affineOf(work, a, 1, multiple)));
   }
 
   /** A + B */
-  add(other: this, options: ComputeOptions = {}): Promise<this> {
-    return this.combine([this, other], [1, 1], options);
+  async add(other: this, options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
+    return await this.combine([this, other], [1, 1], options);
   }
 
   /** A − B */
-  subtract(other: this, options: ComputeOptions = {}): Promise<this> {
-    return this.combine([this, other], [1, -1], options);
+  async subtract(other: this, options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
+    return await this.combine([this, other], [1, -1], options);
   }
 
   /** A + UVᴴ. A Hermitian matrix stays one if each column of V is that of U or its negative. */
   async addLowRank(u: MatrixInput, v: MatrixInput, options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
     return await this.combine([this], [1], options, [denseMatrix("U", u), denseMatrix("V", v)]);
   }
 
   /** (A + Aᴴ)/2, stored as a Hermitian matrix. */
   async hermitianPart(options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
     requireSquareBlocks(this.stored.blocks.tree);
     return this.like(
       await derive([this.stored], options, (work, [a], { tol }) => {
@@ -136,89 +146,114 @@ export abstract class HierarchicalMatrix extends Resident {
   }
 
   /** The same matrix at another tolerance, or on another device. */
-  recompress(options: ComputeOptions = {}): Promise<this> {
-    return this.combine([this], [1], options);
+  async recompress(options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
+    return await this.combine([this], [1], options);
   }
 
   /** AB. The columns of A must be split as the rows of B. */
   async multiply(other: this, options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
     const operands = [this.stored, this.peer(other)];
     return this.like(await derive(operands, options, (work, [a, b], { tol }) => productOf(work, a, b, tol)));
   }
 
   /** A⁻¹. To solve systems, `factor` is faster and more accurate. */
   async inverse(options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
     requireSquareBlocks(this.stored.blocks.tree);
     return this.like(await derive([this.stored], options, (work, [a], { tol }) => inverseOf(work, a, tol)));
   }
 
   /** Factors the matrix, for solves and the determinant. Throws `SingularMatrixError` if it is singular. */
   async factor(options: FactorOptions = {}): Promise<Factor> {
+    requireOptions(options, ["method"]);
     return (await Factor.of(this.stored, [0], options))[0];
   }
 
   /** Factors A + shift·I for all the real or complex shifts at once. Each factor is the caller's to dispose. */
   async factorShifted(shifts: readonly Scalar[], options: FactorOptions = {}): Promise<Factor[]> {
+    requireOptions(options, ["method"]);
     requireShifts(shifts);
     return await Factor.of(this.stored, shifts, options);
   }
 
   /** W with A = WWᴴ, for a positive definite matrix: W·z has covariance A if z is standard normal. */
-  symmetricFactor(options: Pick<ComputeOptions, "seed" | "signal"> = {}): Promise<SymmetricFactor> {
-    return SymmetricFactor.of(this.stored, options);
+  async symmetricFactor(options: ComputeOptions = {}): Promise<SymmetricFactor> {
+    requireOptions(options, []);
+    return await SymmetricFactor.of(this.stored, options);
   }
 
   /** The lower triangular L with A = LLᴴ, for a positive definite matrix. To solve systems, `factor` is faster. */
   async cholesky(options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
     return this.like(await choleskyOf(this.stored, options));
   }
 
   /** PA = LU, with pivoting within the leaves only, so the leading diagonal blocks must be regular. */
   async lu(options: ComputeOptions = {}): Promise<LuFactors<this>> {
+    requireOptions(options, []);
     const [p, l, u] = (await luOf(this.stored, options)).map((factor) => this.like(factor));
     return new LuFactors(p, l, u);
   }
 
   /** A = QR by Householder reflections, for a square or tall matrix of any condition. */
   async qr(options: ComputeOptions = {}): Promise<QrFactors<this>> {
+    requireOptions(options, []);
     const [y, t, r] = (await qrOf(this.stored, options)).map((factor) => this.like(factor));
     return new QrFactors(y, t, r);
   }
 
   /** A⁻¹B by substitution, for a matrix that is lower or upper triangular in the order of its tree. */
   solveTriangular(b: this, options?: TriangularSolveOptions): Promise<this>;
-  solveTriangular(b: MatrixInput, options?: Pick<TriangularSolveOptions, "adjoint" | "signal">): Promise<DenseMatrix>;
+  solveTriangular(b: MatrixInput, options?: TriangularSolveOptions): Promise<DenseMatrix>;
   async solveTriangular(b: this | MatrixInput, options: TriangularSolveOptions = {}): Promise<this | DenseMatrix> {
+    requireOptions(options, ["adjoint"]);
     return b instanceof HierarchicalMatrix
       ? this.like(await solveHierarchical(this.stored, this.peer(b), options))
       : await solveDense(this.stored, denseMatrix("the right-hand side", b), options);
   }
 
   /** The given rows and columns, in the given order and the same format. Indices may be unsorted, and may repeat. */
-  async submatrix(rows: ArrayLike<number>, cols: ArrayLike<number> = rows): Promise<this> {
-    return this.like(await derive([this.stored], {}, (work, [a]) => submatrixOf(work, a, rows, cols)));
+  async submatrix(
+    rows: ArrayLike<number>,
+    cols: ArrayLike<number> = rows,
+    options: ComputeOptions = {},
+  ): Promise<this> {
+    requireOptions(options, []);
+    return this.like(await derive([this.stored], options, (work, [a]) => submatrixOf(work, a, rows, cols)));
   }
 
   /** As `submatrix`, but dense and on the host. */
-  entries(rows: ArrayLike<number>, cols: ArrayLike<number> = rows): Promise<DenseMatrix> {
-    return workOn(this.stored, {}, async (work) => toDense(work, await submatrixOf(work, this.stored, rows, cols)));
+  async entries(
+    rows: ArrayLike<number>,
+    cols: ArrayLike<number> = rows,
+    options: ComputeOptions = {},
+  ): Promise<DenseMatrix> {
+    requireOptions(options, []);
+    return await workOn(this.stored, options, async (work) =>
+      toDense(work, await submatrixOf(work, this.stored, rows, cols)),
+    );
   }
 
   /** The main diagonal, as a column. */
-  diagonal(): Promise<DenseMatrix> {
-    return workOn(this.stored, {}, (work) => diagonalOf(work, this.stored));
+  async diagonal(options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
+    return await workOn(this.stored, options, (work) => diagonalOf(work, this.stored));
   }
 
   /** A number for a real or Hermitian matrix, `{re, im}` otherwise. */
-  async trace(): Promise<Scalar> {
+  async trace(options: ComputeOptions = {}): Promise<Scalar> {
+    requireOptions(options, []);
     requireSquare("the matrix", this);
-    return traceOf(await this.diagonal(), this.isHermitian);
+    return traceOf(await this.diagonal(options), this.isHermitian);
   }
 
   /** An estimate of the 2-norm from below, by subspace iteration; usually within a few per cent. */
-  norm(options: Pick<ComputeOptions, "seed" | "signal"> = {}): Promise<number> {
+  async norm(options: ComputeOptions = {}): Promise<number> {
+    requireOptions(options, []);
     const { format, blocks, scale } = this.stored;
-    return workOn(
+    return await workOn(
       this.stored,
       options,
       async (work) => scale * (await estimateNorm(work, format, blocks, NORM_ROUNDS)),
@@ -226,8 +261,9 @@ export abstract class HierarchicalMatrix extends Resident {
   }
 
   /** All entries, on the host. */
-  toDense(): Promise<DenseMatrix> {
-    return workOn(this.stored, {}, (work) => toDense(work, this.stored));
+  async toDense(options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
+    return await workOn(this.stored, options, (work) => toDense(work, this.stored));
   }
 
   private like(stored: Stored): this {

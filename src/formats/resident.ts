@@ -8,14 +8,17 @@ export abstract class Resident extends Resource {
   /** @internal */
   abstract readonly stored: Residence;
 
+  /** Where it lives. */
   get device(): Device {
     return this.stored.device;
   }
 
+  /** That of its entries on the device. */
   get precision(): Precision {
     return this.stored.backend.precision;
   }
 
+  /** The tolerance it was made with, and the default for operations on it. */
   get tol(): number {
     return this.stored.tol;
   }

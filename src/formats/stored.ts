@@ -5,7 +5,7 @@ import type { Device } from "../device/device.js";
 import { Lease } from "../device/lease.js";
 import { throughDevice } from "../device/transfer.js";
 import type { Workspace } from "../device/workspace.js";
-import { requireConforming, requireOptions } from "../matrix/checks.js";
+import { requireConforming } from "../matrix/checks.js";
 import { NumericalError } from "../matrix/errors.js";
 import { toCallerOrder, toTreeOrder } from "../tree/ordering.js";
 import { estimateNorm, mapOf, transfer, type Format, type Hierarchical, type Scaled } from "./format.js";
@@ -56,7 +56,6 @@ export async function workOn<Result>(
   options: ComputeOptions,
   body: (work: Workspace, context: Context, lease: Lease) => Promise<Result>,
 ): Promise<Result> {
-  requireOptions(options);
   using lease = Lease.of(undefined, stored.lease);
   const context = await Context.open({ ...options, device: stored.device }, stored);
   using work = context.workspace(stored.backend);

@@ -4,6 +4,7 @@ import { Resource } from "../device/disposal.js";
 import { Lease } from "../device/lease.js";
 import { throughDevice } from "../device/transfer.js";
 import type { Workspace } from "../device/workspace.js";
+import { requireOptions } from "../matrix/checks.js";
 import type { DenseMatrix } from "../matrix/dense.js";
 import { denseMatrix, type MatrixInput } from "../matrix/input.js";
 import { toCallerOrder, toTreeOrder } from "../tree/ordering.js";
@@ -50,13 +51,17 @@ export class SymmetricFactor extends Resource {
   }
 
   /** WZ: gives independent standard normal columns the covariance A. */
-  apply(z: MatrixInput, options: Pick<ComputeOptions, "signal"> = {}): Promise<DenseMatrix> {
-    return this.transform(z, options, Math.sqrt(this.matrix.scale), (work, b) => this.root.applyFactor(work, b));
+  async apply(z: MatrixInput, options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
+    return await this.transform(z, options, Math.sqrt(this.matrix.scale), (work, b) => this.root.applyFactor(work, b));
   }
 
   /** W⁻¹B: makes columns of covariance A independent. */
-  solve(b: MatrixInput, options: Pick<ComputeOptions, "signal"> = {}): Promise<DenseMatrix> {
-    return this.transform(b, options, 1 / Math.sqrt(this.matrix.scale), (work, x) => this.root.solveFactor(work, x));
+  async solve(b: MatrixInput, options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
+    return await this.transform(b, options, 1 / Math.sqrt(this.matrix.scale), (work, x) =>
+      this.root.solveFactor(work, x),
+    );
   }
 
   dispose(): void {

@@ -1,10 +1,15 @@
-import { requireInteger } from "../matrix/checks.js";
+import { requireInteger, requireKeys } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { seeded } from "./seed.js";
 import { requireDenseSize } from "./size.js";
 
 /** log(1 + |xᵢ − xⱼ|) on the grid xᵢ = i/(n + 1), i = 1..n: smooth away from the diagonal, so of low rank there. */
-export function logDistance({ n }: { readonly n: number }): DenseMatrix {
+export function logDistance(options: {
+  /** The order. */
+  readonly n: number;
+}): DenseMatrix {
+  requireKeys(options, ["n"]);
+  const { n } = options;
   requireDenseSize(n);
   const { entry } = logDistanceEntries({ n });
   const matrix = DenseMatrix.zeros(n, n);
@@ -33,6 +38,7 @@ interface CauchyOptions {
   readonly n?: number;
   /** 1, 2 or 3 for M₁, M₂ or M₃, each worse conditioned than the last. Default 1. */
   readonly variant?: number;
+  /** Fixes the random entries. Default 0. */
   readonly seed?: number;
 }
 
@@ -40,7 +46,9 @@ interface CauchyOptions {
  * The Cauchy matrices 1/(xᵢ − yⱼ) of Šušnjara (2018), Example 2.6: equispaced points, each moved by ±0.02.
  * At every order the x lie 0.5 apart and the y span 0.1 more, as in the thesis, so that no xᵢ meets a yⱼ.
  */
-export function cauchy({ n = 2000, variant = 1, seed }: CauchyOptions = {}): DenseMatrix {
+export function cauchy(options: CauchyOptions = {}): DenseMatrix {
+  requireKeys(options, ["n", "variant", "seed"]);
+  const { n = 2000, variant = 1, seed } = options;
   requireDenseSize(n, 2);
   requireInteger("variant", variant, 1, 3);
   const random = seeded(seed);
@@ -56,11 +64,13 @@ export function cauchy({ n = 2000, variant = 1, seed }: CauchyOptions = {}): Den
 }
 
 interface RandomHodlrOptions {
+  /** The order. */
   readonly n: number;
   /** The rank of each off-diagonal block. Default 1. */
   readonly rank?: number;
   /** Diagonal blocks are halved until they have at most this order. Default 250. */
   readonly leafSize?: number;
+  /** Fixes the random entries. Default 0. */
   readonly seed?: number;
 }
 
@@ -68,7 +78,9 @@ interface RandomHodlrOptions {
  * A dense, nonsymmetric matrix with exact HODLR structure (Šušnjara 2018, Example 2.5). The leaves, and the factors
  * of the off-diagonal blocks UVᵀ, have standard normal entries. A block of order m splits into ⌊m/2⌋ and ⌈m/2⌉.
  */
-export function randomHodlr({ n, rank = 1, leafSize = 250, seed }: RandomHodlrOptions): DenseMatrix {
+export function randomHodlr(options: RandomHodlrOptions): DenseMatrix {
+  requireKeys(options, ["n", "rank", "leafSize", "seed"]);
+  const { n, rank = 1, leafSize = 250, seed } = options;
   requireDenseSize(n);
   requireInteger("rank", rank, 0, n);
   requireInteger("leafSize", leafSize, 1);

@@ -1,4 +1,4 @@
-import { hostZeros, requireInteger } from "../matrix/checks.js";
+import { hostZeros, requireInteger, requireKeys } from "../matrix/checks.js";
 import { SparseMatrix } from "../matrix/sparse.js";
 import { requireSparseSize } from "./size.js";
 
@@ -6,7 +6,12 @@ import { requireSparseSize } from "./size.js";
  * (e^(−xy) uₓ)ₓ + (e^(xy) u_y)_y on the unit square with zero boundary values, by central differences on n interior
  * points per direction: symmetric and stable, of order n². Example 2.2.1 of Palitta's thesis (2018).
  */
-export function diffusion({ n }: { readonly n: number }): SparseMatrix {
+export function diffusion(options: {
+  /** Interior grid points in each direction. */
+  readonly n: number;
+}): SparseMatrix {
+  requireKeys(options, ["n"]);
+  const { n } = options;
   requireInteger("n", n, 1);
   const entries = 4 * n ** 2 + 4 * n * (n - 1);
   requireSparseSize(n ** 2, entries);

@@ -1,5 +1,5 @@
 /** Evolution problems on the unit interval or square, by finite differences on n interior points per direction. */
-import { requireInteger } from "../matrix/checks.js";
+import { requireInteger, requireKeys } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
@@ -8,14 +8,20 @@ import { requireDenseSize, requireSparseSize } from "./size.js";
 
 /** The matrix and the options for `evolve`, but for the steps. The papers integrate up to time 1. */
 export interface EvolutionProblem {
+  /** The operand of `evolve`. The other fields are its options. */
   readonly a: SparseMatrix | DenseMatrix;
+  /** u(0) */
   readonly initial: Float64Array;
+  /** u′(0) */
   readonly velocity?: Float64Array;
+  /** f, constant or as a function of time. */
   readonly source?: Float64Array | ((time: number) => Float64Array);
+  /** Where the equation is not of first order in time. */
   readonly scheme?: "wave" | { readonly fractional: number };
 }
 
 interface Grid {
+  /** Interior grid points in each direction. */
   readonly n: number;
   /** 1, 2 or 3. Default 1. */
   readonly dimensions?: number;
@@ -36,7 +42,9 @@ const [SOURCE_HEIGHT, SOURCE_WIDTH] = [100, 0.05];
  * u′ = Δu + f with zero boundary values. In one dimension u₀ = 4x(1 − x), and f is a narrow hat that swings from end to
  * end (Kressner, Massei and Zhu, Example 2). In more, u₀ is the product of x(1 − x), and f = 0 (Gander and Palitta, 6.1).
  */
-export function heat({ n, dimensions = 1 }: Grid): EvolutionProblem {
+export function heat(options: Grid): EvolutionProblem {
+  requireKeys(options, ["n", "dimensions"]);
+  const { n, dimensions = 1 } = options;
   const a = laplacian({ n, dimensions });
   if (dimensions > 1) return { a, initial: tensorProduct(n, dimensions, (x) => x * (1 - x)) };
   const source = (time: number): Float64Array => {
@@ -50,13 +58,14 @@ export function heat({ n, dimensions = 1 }: Grid): EvolutionProblem {
  * u′ − νΔu + w·∇u = 0 on the square with w = (2y(1 − x²), −2x(1 − y²)) and u₀ = 0. The boundary values, 1 on x = 0 and
  * 0 elsewhere, become the source (Gander and Palitta, 6.2). The `viscosity` ν is 0.01 by default.
  */
-export function advectionDiffusion({
-  n,
-  viscosity = 0.01,
-}: {
+export function advectionDiffusion(options: {
+  /** Interior grid points in each direction. */
   readonly n: number;
+  /** ν. Default 0.01. */
   readonly viscosity?: number;
 }): EvolutionProblem {
+  requireKeys(options, ["n", "viscosity"]);
+  const { n, viscosity = 0.01 } = options;
   requireInteger("n", n, 1);
   requireSparseSize(n * n, 5 * n * n);
   if (!(viscosity > 0 && viscosity < Infinity)) throw new InputError(`viscosity must be positive, not ${viscosity}`);
@@ -86,7 +95,9 @@ export function advectionDiffusion({
 }
 
 /** u″ = Δu + f with the solution eᵗ·sin πx·sin πy·… */
-export function wave({ n, dimensions = 1 }: Grid): EvolutionProblem {
+export function wave(options: Grid): EvolutionProblem {
+  requireKeys(options, ["n", "dimensions"]);
+  const { n, dimensions = 1 } = options;
   const a = laplacian({ n, dimensions });
   const shape = (): Float64Array => tensorProduct(n, dimensions, (x) => Math.sin(Math.PI * x));
   const profile = shape();
@@ -96,6 +107,7 @@ export function wave({ n, dimensions = 1 }: Grid): EvolutionProblem {
 }
 
 interface FractionalOptions {
+  /** Interior grid points in each direction. */
   readonly n: number;
   /** Of the Caputo derivative, in (0, 1]. Default 0.3. */
   readonly timeOrder?: number;
@@ -107,7 +119,9 @@ interface FractionalOptions {
  * The data of `heat` in one dimension, with fractional derivatives. Below a `spaceOrder` of 2, A is dense: minus the
  * mean of the left and the right derivative, by the shifted Grünwald formula.
  */
-export function fractionalDiffusion({ n, timeOrder = 0.3, spaceOrder = 2 }: FractionalOptions): EvolutionProblem {
+export function fractionalDiffusion(options: FractionalOptions): EvolutionProblem {
+  requireKeys(options, ["n", "timeOrder", "spaceOrder"]);
+  const { n, timeOrder = 0.3, spaceOrder = 2 } = options;
   if (!(timeOrder > 0 && timeOrder <= 1))
     throw new InputError(`the order in time must lie in (0, 1], not ${timeOrder}`);
   if (!(spaceOrder > 1 && spaceOrder <= 2))

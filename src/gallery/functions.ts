@@ -1,6 +1,6 @@
 /** The test matrices of Cortinovis, Kressner and Massei (2022) for matrix functions. */
 import { BandedMatrix } from "../matrix/banded.js";
-import { hostZeros, requireFiniteNumber, requireInteger } from "../matrix/checks.js";
+import { hostZeros, requireFiniteNumber, requireInteger, requireKeys } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
@@ -9,14 +9,18 @@ import { seeded } from "./seed.js";
 import { requireDenseSize, requireSparseSize } from "./size.js";
 
 interface AndersonOptions {
+  /** The order. */
   readonly n: number;
   /** Subtracted from the diagonal. Default 0. */
   readonly shift?: number;
+  /** Fixes the random entries. Default 0. */
   readonly seed?: number;
 }
 
 /** Anderson's model of a disordered chain: −1 beside a diagonal that is uniform in [0, 1]. */
-export function anderson({ n, shift = 0, seed }: AndersonOptions): BandedMatrix {
+export function anderson(options: AndersonOptions): BandedMatrix {
+  requireKeys(options, ["n", "shift", "seed"]);
+  const { n, shift = 0, seed } = options;
   requireInteger("n", n, 1);
   requireSparseSize(n, 3 * n);
   requireFiniteNumber("shift", shift);
@@ -29,7 +33,14 @@ export function anderson({ n, shift = 0, seed }: AndersonOptions): BandedMatrix 
  * The precision matrix of a Gaussian Markov random field: I plus 3 times the Laplacian of the graph in which n sorted
  * uniform points in (0, 1) are neighbours if they are closer than 10.24/n. Its bandwidth is about 20.
  */
-export function markovField({ n, seed }: { readonly n: number; readonly seed?: number }): SparseMatrix {
+export function markovField(options: {
+  /** The order. */
+  readonly n: number;
+  /** Fixes the random entries. Default 0. */
+  readonly seed?: number;
+}): SparseMatrix {
+  requireKeys(options, ["n", "seed"]);
+  const { n, seed } = options;
   // The entries, about 21 in a row, are gathered on the engine's heap.
   requireInteger("n", n, 1, 2 ** 20);
   const random = seeded(seed);
@@ -56,6 +67,7 @@ export function markovField({ n, seed }: { readonly n: number; readonly seed?: n
 }
 
 interface FractionalOptions {
+  /** The order. */
   readonly n: number;
   /** The order α of the derivative, between 1 and 2. Default 1.2. */
   readonly order?: number;
@@ -66,6 +78,7 @@ interface FractionalOptions {
  * matrix (T + Tᵀ)/h^(α − 1), where Tᵢⱼ = (−1)ᵏ·binomial(α, k) for k = i − j + 1 ≥ 0.
  */
 export function grunwaldLetnikov(options: FractionalOptions): DenseMatrix {
+  requireKeys(options, ["n", "order"]);
   requireDenseSize(options.n);
   const { rows, cols, entry } = grunwaldLetnikovEntries(options);
   return DenseMatrix.fromFunction(rows, cols, entry);

@@ -4,7 +4,7 @@ import { exponentialSum } from "../dense/exponential-sum.js";
 import { Random } from "../dense/random.js";
 import { frobeniusNorm } from "../dense/vectors.js";
 import { BandedMatrix } from "../matrix/banded.js";
-import { requireFiniteNumber, requireInteger } from "../matrix/checks.js";
+import { requireFiniteNumber, requireInteger, requireKeys } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import type { SparseMatrix } from "../matrix/sparse.js";
 import { requireSparseSize } from "./size.js";
@@ -49,7 +49,13 @@ function laplace({ n, dimensions = 3, seed = 0 }: GridOptions): Omit<KronsumProb
  * −div(D∇u) = f with D = tridiag(α, 1, α): a term −2α·∂²/∂xₜ∂xₜ₊₁ for each pair of neighbouring modes. Positive
  * definite for |α| ≤ 1/2. The default α is 1/4.
  */
-export function anisotropicDiffusion(options: GridOptions & { readonly alpha?: number }): KronsumProblem {
+export function anisotropicDiffusion(
+  options: GridOptions & {
+    /** α. Default 1/4. */
+    readonly alpha?: number;
+  },
+): KronsumProblem {
+  requireKeys(options, ["n", "dimensions", "seed", "alpha"]);
   const { n, alpha = 0.25 } = options;
   const { h, coefficients, rhs } = laplace(options);
   requireFiniteNumber("alpha", alpha);
@@ -65,7 +71,13 @@ export function anisotropicDiffusion(options: GridOptions & { readonly alpha?: n
  * −Δu + u/‖x‖ = f, with the potential as a sum of `exponentials` Gaussians, by default 10. That sum is finite at the
  * origin, which is a grid point if n is odd.
  */
-export function newtonPotential(options: GridOptions & { readonly exponentials?: number }): KronsumProblem {
+export function newtonPotential(
+  options: GridOptions & {
+    /** The Gaussians of the potential. Default 10. */
+    readonly exponentials?: number;
+  },
+): KronsumProblem {
+  requireKeys(options, ["n", "dimensions", "seed", "exponentials"]);
   const { n, exponentials = 10 } = options;
   const { h, coefficients, rhs } = laplace(options);
   requireInteger("exponentials", exponentials, 1, 1000);

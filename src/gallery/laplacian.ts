@@ -1,4 +1,4 @@
-import { hostZeros, requireInteger } from "../matrix/checks.js";
+import { hostZeros, requireInteger, requireKeys } from "../matrix/checks.js";
 import { SparseMatrix } from "../matrix/sparse.js";
 import { requireSparseSize } from "./size.js";
 
@@ -13,7 +13,9 @@ interface LaplacianOptions {
  * −Δ on the unit interval, square or cube with zero boundary values, by central differences: the Kronecker sum of
  * (n + 1)² tridiag(−1, 2, −1). Each eigenvalue is a sum of one 4 (n + 1)² sin²(kπ/(2n + 2)), k = 1..n, per direction.
  */
-export function laplacian({ n, dimensions = 1 }: LaplacianOptions): SparseMatrix {
+export function laplacian(options: LaplacianOptions): SparseMatrix {
+  requireKeys(options, ["n", "dimensions"]);
+  const { n, dimensions = 1 } = options;
   requireInteger("n", n, 1);
   requireInteger("dimensions", dimensions, 1, 3);
   const order = n ** dimensions;

@@ -3,7 +3,7 @@
  * n subsystems of six states in a row, so of order 6n.
  */
 import { BandedMatrix } from "../matrix/banded.js";
-import { requireInteger } from "../matrix/checks.js";
+import { requireInteger, requireKeys } from "../matrix/checks.js";
 import { requireSparseSize } from "./size.js";
 
 interface MirrorOptions {
@@ -28,12 +28,16 @@ function ofSubsystems(n: number, width: number, entry: (subsystems: number, stat
 }
 
 /** A: the five-point stencil 1.36 and −0.34 on a grid of 6 by n points, with a condition number of 40 at most. */
-export function mirror({ n }: MirrorOptions): BandedMatrix {
+export function mirror(options: MirrorOptions): BandedMatrix {
+  requireKeys(options, ["n"]);
+  const { n } = options;
   return ofSubsystems(n, STATES, (subsystems, states) => [1.36, -0.34].at(subsystems + states) ?? 0);
 }
 
 /** C = tridiag(0.1, 0.2, 0.1) ⊗ 11ᵀ + 0.8·I */
-export function mirrorLoad({ n }: MirrorOptions): BandedMatrix {
+export function mirrorLoad(options: MirrorOptions): BandedMatrix {
+  requireKeys(options, ["n"]);
+  const { n } = options;
   return ofSubsystems(n, 2 * STATES - 1, (subsystems, states) =>
     subsystems + states === 0 ? 1 : ([0.2, 0.1].at(subsystems) ?? 0),
   );

@@ -2,15 +2,19 @@
 import { Random } from "../dense/random.js";
 import { scaled } from "../dense/blocks.js";
 import { frobeniusNorm } from "../dense/vectors.js";
-import { requireFiniteNumber, requireInteger } from "../matrix/checks.js";
+import { requireFiniteNumber, requireInteger, requireKeys } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
 import { requireSparseSize } from "./size.js";
 
+/** The operands of `multiterm`: Σ left[i]·X·right[i]ᵀ = rhs.u·rhs.vᵀ. */
 export interface MultitermProblem {
+  /** One for each term. */
   readonly left: SparseMatrix[];
+  /** One for each term. */
   readonly right: SparseMatrix[];
+  /** In factors. */
   readonly rhs: { readonly u: DenseMatrix; readonly v: DenseMatrix };
 }
 
@@ -42,7 +46,12 @@ const ones = (n: number): DenseMatrix => DenseMatrix.fromFunction(n, 1, () => 1)
  * AX + XA + MXM = 11ᵀ, positive definite: diffusion with the coefficient exp(−x)/10 in each direction, and the reaction
  * sin(πx)·sin(πy), on n × n points (Palitta, Iannacito and Simoncini, 2025, Example 9.1).
  */
-export function reactionDiffusion({ n }: { readonly n: number }): MultitermProblem {
+export function reactionDiffusion(options: {
+  /** Interior grid points in each direction. */
+  readonly n: number;
+}): MultitermProblem {
+  requireKeys(options, ["n"]);
+  const { n } = options;
   requireInteger("n", n, 1);
   const flux = (i: number): number => 0.1 * n * n * Math.exp(-(i - 0.5) / (n + 1));
   const a = tridiagonal(n, (i) => [-flux(i), flux(i) + flux(i + 1), -flux(i + 1)]);
@@ -56,7 +65,13 @@ export function reactionDiffusion({ n }: { readonly n: number }): MultitermProbl
  * points (Palitta and Kürschner, 2021, Example 7.1). The first two terms hold the diffusion and the wind with y and
  * −2(2x + 1) replaced by their means, and the last two the rest of the wind. The default viscosity is 0.5.
  */
-export function convectionDiffusion(options: { readonly n: number; readonly viscosity?: number }): MultitermProblem {
+export function convectionDiffusion(options: {
+  /** Interior grid points in each direction. */
+  readonly n: number;
+  /** Default 0.5. */
+  readonly viscosity?: number;
+}): MultitermProblem {
+  requireKeys(options, ["n", "viscosity"]);
   const { n, viscosity = 0.5 } = options;
   requireInteger("n", n, 1);
   requireFiniteNumber("viscosity", viscosity);
@@ -81,10 +96,14 @@ export function convectionDiffusion(options: { readonly n: number; readonly visc
  * A commutes with the Nᵢ up to rank 2. The default γ is 1/6.
  */
 export function bilinearControl(options: {
+  /** The order. */
   readonly n: number;
+  /** γ. Default 1/6. */
   readonly gamma?: number;
+  /** Fixes the random entries. Default 0. */
   readonly seed?: number;
 }): MultitermProblem {
+  requireKeys(options, ["n", "gamma", "seed"]);
   const { n, gamma = 1 / 6, seed = 0 } = options;
   requireInteger("n", n, 1);
   requireFiniteNumber("gamma", gamma);
@@ -107,10 +126,14 @@ const MOST_POLYNOMIALS = 1e6;
  * is the mean. Positive definite, and best preconditioned by its first term. The defaults are 4 parameters and degree 3.
  */
 export function stochasticGalerkin(options: {
+  /** Interior grid points in each direction. */
   readonly n: number;
+  /** The number of the ξₖ. Default 4. */
   readonly parameters?: number;
+  /** The highest total degree. Default 3. */
   readonly degree?: number;
 }): MultitermProblem {
+  requireKeys(options, ["n", "parameters", "degree"]);
   const { n, parameters = 4, degree = 3 } = options;
   requireInteger("n", n, 1);
   requireInteger("parameters", parameters, 1, 100);

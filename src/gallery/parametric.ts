@@ -1,6 +1,6 @@
 /** Diffusion with parameters, by linear finite elements with zero boundary values (Kressner and Tobler, 2011). */
 import { BandedMatrix } from "../matrix/banded.js";
-import { requireFiniteNumber, requireInteger } from "../matrix/checks.js";
+import { requireFiniteNumber, requireInteger, requireKeys } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
@@ -8,9 +8,13 @@ import { requireSparseSize } from "./size.js";
 
 /** The arguments of `parametric(coefficients, rhs, samples)`, and the mass matrix for `parametricLyapunov`. */
 export interface ParametricProblem {
+  /** A₀, A₁, … */
   readonly coefficients: SparseMatrix[];
+  /** b, one column. */
   readonly rhs: DenseMatrix;
+  /** The values of each parameter. */
   readonly samples: Float64Array[];
+  /** M, for `parametricLyapunov`. */
   readonly mass: SparseMatrix;
 }
 
@@ -65,13 +69,15 @@ export function cookies(
     readonly discs?: number;
     /** Of each parameter. Default 101. */
     readonly samples?: number;
-    /** The first and the last sample. Default 0 and 100. */
+    /** The first sample. Default 0. */
     readonly low?: number;
+    /** The last sample. Default 100. */
     readonly high?: number;
     /** Default 0. */
     readonly convection?: number;
   } = {},
 ): ParametricProblem {
+  requireKeys(options, ["n", "discs", "samples", "low", "high", "convection"]);
   const { n = 20, discs = 4, samples = 101, low = 0, high = 100, convection = 0 } = options;
   requireInteger("discs", discs, 1, MOST_PARAMETERS);
   const side = Math.sqrt(discs);
@@ -149,9 +155,11 @@ export function stochasticDiffusion(
     readonly samples?: number;
     /** Default 0.5, or 1 with `power`. */
     readonly amplitude?: number;
+    /** Makes the decay algebraic. By default it is exponential. */
     readonly power?: number;
   } = {},
 ): ParametricProblem {
+  requireKeys(options, ["n", "parameters", "samples", "amplitude", "power"]);
   const { n = 50, parameters = 5, samples = 50, power, amplitude = power === undefined ? 0.5 : 1 } = options;
   requireInteger("n", n, 1, MOST_CELLS ** 2);
   requireInteger("parameters", parameters, 1, MOST_PARAMETERS);

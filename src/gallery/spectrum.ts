@@ -1,5 +1,5 @@
 import { BandedMatrix } from "../matrix/banded.js";
-import { hostZeros, requireFiniteNumber, requireInteger } from "../matrix/checks.js";
+import { hostZeros, requireFiniteNumber, requireInteger, requireKeys } from "../matrix/checks.js";
 import { InputError } from "../matrix/errors.js";
 import { largestEntry } from "../matrix/properties.js";
 import { powerOfTwoNear } from "../matrix/scalar.js";
@@ -9,6 +9,7 @@ import { requireSparseSize } from "./size.js";
 interface BandOptions {
   /** How many diagonals lie on each side of the main one. Default 1. */
   readonly bandwidth?: number;
+  /** Fixes the random entries. Default 0. */
   readonly seed?: number;
 }
 
@@ -20,7 +21,13 @@ interface BandOptions {
  * Šušnjara (2018), Section 4.5.1, couples each eigenvalue by one rotation, which leaves off-diagonal blocks of rank 1;
  * b couplings give them rank b, unless an eigenvalue is repeated more than b times.
  */
-export function bandedWithSpectrum(options: BandOptions & { readonly eigenvalues: ArrayLike<number> }): BandedMatrix {
+export function bandedWithSpectrum(
+  options: BandOptions & {
+    /** As many as the order. */
+    readonly eigenvalues: ArrayLike<number>;
+  },
+): BandedMatrix {
+  requireKeys(options, ["eigenvalues", "bandwidth", "seed"]);
   const { eigenvalues, bandwidth = 1, seed } = options;
   const n = eigenvalues.length;
   requireInteger("the number of eigenvalues", n, 1);
@@ -93,7 +100,15 @@ function rotate(values: Float64Array, first: number, second: number, c: number, 
  * The test matrix of Šušnjara (2018), Section 4.5: symmetric and banded, with ⌊n/2⌋ eigenvalues equispaced in
  * [−1, −gap] and the others in [gap, 1].
  */
-export function gappedBanded(options: BandOptions & { readonly n: number; readonly gap: number }): BandedMatrix {
+export function gappedBanded(
+  options: BandOptions & {
+    /** The order. */
+    readonly n: number;
+    /** Between 0 and 1. */
+    readonly gap: number;
+  },
+): BandedMatrix {
+  requireKeys(options, ["n", "bandwidth", "seed", "gap"]);
   const { n, gap, bandwidth, seed } = options;
   requireInteger("n", n, 2);
   requireAffordable(n, 1);

@@ -8,7 +8,7 @@ export { listColumns, readColumns, type Columns } from "./csv/read.js";
 export type { TableOptions } from "./csv/table.js";
 export { encodeArrays, type FileFormat } from "./encode.js";
 export { load, save } from "./saved.js";
-export type { NamedArrays } from "./matrices.js";
+export type { FileMatrix, NamedArrays } from "./matrices.js";
 export { readMatrix, readTensor, type ReadOptions } from "./read.js";
 export type { FileSource } from "./source.js";
 export { readStateSpace } from "./state-space.js";

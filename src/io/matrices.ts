@@ -5,6 +5,7 @@ import type { SparseMatrix } from "../matrix/sparse.js";
 import { DenseTensor, describeModes } from "../matrix/tensor.js";
 import { requireDenseWithinLimit } from "./limits.js";
 
+/** A matrix in the form that its file has it. */
 export type FileMatrix = DenseMatrix | SparseMatrix | BandedMatrix;
 
 export type FileArray = FileMatrix | DenseTensor;

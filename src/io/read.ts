@@ -1,4 +1,5 @@
 import type { Generators } from "../formats/construct/generators.js";
+import { requireKeys } from "../matrix/checks.js";
 import { InputError } from "../matrix/errors.js";
 import { DenseTensor } from "../matrix/tensor.js";
 import type { Bytes } from "./bytes.js";
@@ -17,6 +18,7 @@ import { loadBytes, sourceName, type FileSource } from "./source.js";
 import { isStCollection, readStCollection } from "./st-collection.js";
 import { utf8Text } from "./text/encoding.js";
 
+/** The options of `readMatrix` and `readTensor`. */
 export interface ReadOptions extends TableOptions {
   /** Which array to take from a file that names its arrays. Needed if there are several. A field is `Problem.A`. */
   readonly name?: string;
@@ -32,6 +34,7 @@ type Contents = FileArray | Map<string, () => Promise<FileArray>>;
  * @example const A = await readMatrix("model.npz", { name: "A" });
  */
 export async function readMatrix(source: FileSource, options: ReadOptions = {}): Promise<FileMatrix> {
+  requireKeys(options, ["name", "decimal", "dates"]);
   return withEntries(source, await readAnyMatrix(source, options));
 }
 
@@ -42,6 +45,7 @@ export async function readMatrix(source: FileSource, options: ReadOptions = {}):
  * @example const B = await readTensor("load.npy");
  */
 export async function readTensor(source: FileSource, options: ReadOptions = {}): Promise<DenseTensor> {
+  requireKeys(options, ["name", "decimal", "dates"]);
   return tensorForm(withEntries(source, await readArray(source, options, "tensor")));
 }
 

@@ -61,10 +61,10 @@ export async function save(
  */
 export async function load(
   source: FileSource,
-  options: Pick<BuildOptions, "device" | "tol" | "signal"> = {},
+  options: Pick<BuildOptions, "tol" | "device" | "seed" | "signal"> = {},
 ): Promise<Hodlr | Hss | Tucker | TensorTrain | HierarchicalTucker> {
+  requireOptions(options, []);
   try {
-    requireOptions(options);
     const archive = SavedArchive.in(await loadBytes(source));
     if (!archive) throw new InputError("it is not a file that save wrote; readMatrix and readTensor read the others");
     const format = await archive.format();

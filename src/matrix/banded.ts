@@ -1,7 +1,7 @@
-import { hostZeros, requireInteger, requireShape } from "./checks.js";
+import { hostZeros, isObject, requireInteger, requireShape } from "./checks.js";
 import type { DenseMatrix } from "./dense.js";
 import { InputError } from "./errors.js";
-import { imagOf, realOf, type Field, type Scalar } from "./scalar.js";
+import { imagOf, isScalar, realOf, type Field, type Scalar } from "./scalar.js";
 import { SparseMatrix } from "./sparse.js";
 
 /** The entries of one diagonal, or one value for all of them. */
@@ -9,9 +9,11 @@ export type Diagonal = Scalar | ArrayLike<Scalar>;
 
 /** A square matrix on the host whose entries lie near the diagonal, in LAPACK's band storage. */
 export class BandedMatrix {
+  /** The number of columns. */
   readonly cols: number;
 
   private constructor(
+    /** The number of rows. */
     readonly rows: number,
     /** How many diagonals lie below the main one. */
     readonly lower: number,
@@ -19,6 +21,7 @@ export class BandedMatrix {
     readonly upper: number,
     /** Entry (i, j) is `real[upper + i - j + j * (lower + upper + 1)]`. */
     readonly real: Float64Array,
+    /** The imaginary parts, laid out as `real`. A real matrix has none. */
     readonly imag?: Float64Array,
   ) {
     this.cols = rows;
@@ -31,6 +34,7 @@ export class BandedMatrix {
    */
   static fromDiagonals(size: number, diagonals: Readonly<Record<number, Diagonal>>): BandedMatrix {
     requireShape(size, size);
+    if (!isObject(diagonals)) throw new InputError("the diagonals must be given by offset, such as { 0: 2, 1: -1 }");
     const given = Object.entries(diagonals).map(([key, values]) => ({ offset: Number(key), values }));
     for (const { offset } of given) requireInteger("the distance of a diagonal", Math.abs(offset), 0);
     const reach = (sign: number): number =>
@@ -42,12 +46,13 @@ export class BandedMatrix {
     let imag: Float64Array | undefined;
     for (const { offset, values } of given) {
       const length = Math.max(0, size - Math.abs(offset));
-      const listed = typeof values === "object" && "length" in values;
+      const listed = isObject(values) && "length" in values;
       if (listed && values.length !== length) {
         throw new InputError(`diagonal ${offset} of order ${size} has ${length} entries, not ${values.length}`);
       }
       for (let k = 0; k < length; k++) {
         const value = listed ? values[k] : values;
+        if (!isScalar(value)) throw new InputError(`entry ${k} of diagonal ${offset} is not a number`);
         const at = upper - offset + (k + Math.max(offset, 0)) * height;
         real[at] = realOf(value);
         if (typeof value !== "number") (imag ??= zeros())[at] = imagOf(value);
@@ -62,6 +67,7 @@ export class BandedMatrix {
     return new BandedMatrix(size, width, width, plane(), field === "complex" ? plane() : undefined);
   }
 
+  /** Whether the entries are real or complex. */
   get field(): Field {
     return this.imag ? "complex" : "real";
   }
@@ -92,6 +98,7 @@ export class BandedMatrix {
     });
   }
 
+  /** All entries. */
   toDense(): DenseMatrix {
     return this.toSparse().toDense();
   }

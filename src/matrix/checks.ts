@@ -1,4 +1,5 @@
 import { InputError, OutOfMemoryError } from "./errors.js";
+import { nearestName } from "./nearest-name.js";
 import type { Scalar } from "./scalar.js";
 
 export interface Shape {
@@ -52,12 +53,50 @@ export function requireFiniteScalar(name: string, value: Scalar): void {
   for (const part of isObject(value) ? [value.re, value.im] : [value]) requireFiniteNumber(name, part);
 }
 
-const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
+export const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
 
-/** A tolerance or a method in the place of the options would otherwise be ignored in silence. */
-export function requireOptions(options: unknown): void {
-  if (!isObject(options) || Array.isArray(options)) {
-    throw new InputError(`the options must be an object, such as { tol: 1e-8 }, not ${String(options)}`);
+/** Every call that computes accepts these, so that one object of settings serves all. It may have no use for some. */
+const SHARED_OPTIONS = ["tol", "device", "seed", "signal", "onProgress"] as const;
+type SharedOption = (typeof SHARED_OPTIONS)[number];
+
+type KeyOf<Given> = Given extends unknown ? keyof Given & string : never;
+
+/** A list that leaves out one of the keys does not compile, and the compiler's message names that key. */
+type Complete<Name, Key> = readonly Name[] & ([Key] extends [Name] ? unknown : { missing: Exclude<Key, Name> });
+
+/** For the options of a call that computes. `own` lists those that are not shared. */
+export function requireOptions<Options extends object, Name extends KeyOf<Options> = never>(
+  options: Options,
+  own: Complete<Name, Exclude<KeyOf<Options>, SharedOption>>,
+): void {
+  refuseOthers("the options", options, [...SHARED_OPTIONS, ...own]);
+}
+
+/** For other objects of named values, which `what` names in messages. */
+export function requireKeys<Given extends object, Name extends KeyOf<Given>>(
+  given: Given,
+  names: Complete<Name, KeyOf<Given>>,
+  what = "the options",
+): void {
+  refuseOthers(what, given, names);
+}
+
+/** A misspelled or unsupported key would otherwise be ignored, and the answer be that of another problem. */
+function refuseOthers(what: string, given: unknown, names: readonly string[]): void {
+  const isArray = Array.isArray(given) || ArrayBuffer.isView(given);
+  if (!isObject(given) || isArray) {
+    const found = isArray ? "an array" : String(given);
+    throw new InputError(`${what} must be an object, such as { ${names.slice(0, 2).join(", ")} }, not ${found}`);
+  }
+  for (const key in given) {
+    const value = (given as Record<string, unknown>)[key];
+    if (value === undefined) continue;
+    if (!names.includes(key)) {
+      const meant = nearestName(key, names);
+      const advice = meant === undefined ? "." : `: did you mean ${meant}?`;
+      throw new InputError(`unknown key "${key}" in ${what}${advice} The keys are ${names.join(", ")}`);
+    }
+    if (value === null) throw new InputError(`${key} in ${what} is null: give it a value, or leave it out`);
   }
 }
 
@@ -69,6 +108,10 @@ export function requireFlag(name: string, value: unknown): void {
 /** A lone number would otherwise count as an empty list. */
 export function requireList(name: string, value: unknown): void {
   if (!(isObject(value) && "length" in value)) throw new InputError(`${name} must be given as an array`);
+}
+
+export function requireCallable(name: string, value: unknown): void {
+  if (typeof value !== "function") throw new InputError(`${name} must be a function`);
 }
 
 export function requireShifts(shifts: readonly Scalar[]): void {

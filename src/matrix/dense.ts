@@ -1,6 +1,13 @@
-import { describeShape, hostZeros, requireConforming, requireInteger, requireShape } from "./checks.js";
+import {
+  describeShape,
+  hostZeros,
+  requireCallable,
+  requireConforming,
+  requireInteger,
+  requireShape,
+} from "./checks.js";
 import { InputError } from "./errors.js";
-import { commonField, imagOf, realOf, type Field, type Scalar } from "./scalar.js";
+import { commonField, imagOf, isScalar, realOf, type Field, type Scalar } from "./scalar.js";
 
 /** Called with the position and the real and imaginary part of an entry. */
 export type EntryVisitor = (row: number, col: number, re: number, im: number) => void;
@@ -9,8 +16,11 @@ export type EntryVisitor = (row: number, col: number, re: number, im: number) =>
 export class DenseMatrix {
   /** Wraps the arrays without copying them: entry (i, j) is `real[i + j * rows]`. */
   constructor(
+    /** The number of rows. */
     readonly rows: number,
+    /** The number of columns. */
     readonly cols: number,
+    /** The real parts, column by column. */
     readonly real: Float64Array,
     /** The imaginary parts, laid out alike; absent from a real matrix. */
     readonly imag?: Float64Array,
@@ -24,12 +34,14 @@ export class DenseMatrix {
     }
   }
 
+  /** All zero, and real by default. */
   static zeros(rows: number, cols: number, field: Field = "real"): DenseMatrix {
     requireShape(rows, cols);
     const part = (): Float64Array => hostZeros(rows * cols, `a dense ${rows}×${cols} matrix`);
     return new DenseMatrix(rows, cols, part(), field === "complex" ? part() : undefined);
   }
 
+  /** The identity of this order. */
   static identity(size: number): DenseMatrix {
     const identity = DenseMatrix.zeros(size, size);
     for (let i = 0; i < size; i++) identity.real[i * (size + 1)] = 1;
@@ -38,6 +50,7 @@ export class DenseMatrix {
 
   /** The matrix with `entry(i, j)` at (i, j); complex if any entry is given as `{re, im}`. */
   static fromFunction(rows: number, cols: number, entry: (row: number, col: number) => Scalar): DenseMatrix {
+    requireCallable("entry", entry);
     const { real } = DenseMatrix.zeros(rows, cols);
     let imag: Float64Array | undefined;
     for (let j = 0; j < cols; j++) {
@@ -51,6 +64,7 @@ export class DenseMatrix {
     return new DenseMatrix(rows, cols, real, imag);
   }
 
+  /** Whether the entries are real or complex. */
   get field(): Field {
     return this.imag ? "complex" : "real";
   }
@@ -68,6 +82,7 @@ export class DenseMatrix {
     return Array.from({ length: this.rows }, (_, i) => Array.from({ length: this.cols }, (_, j) => this.get(i, j)));
   }
 
+  /** This matrix itself, so that every matrix has the method. */
   toDense(): this {
     return this;
   }
@@ -109,11 +124,6 @@ export class DenseMatrix {
     for (let i = 0; i < Math.min(this.rows, this.cols); i++) real[i * (this.rows + 1)] -= shift;
     return new DenseMatrix(this.rows, this.cols, real, this.imag);
   }
-}
-
-function isScalar(value: unknown): boolean {
-  if (typeof value !== "object" || value === null) return typeof value === "number";
-  return "re" in value && "im" in value && typeof value.re === "number" && typeof value.im === "number";
 }
 
 /** Adds sign · (the real matrix with the entries `a`) · `from` to the vector `to`. */

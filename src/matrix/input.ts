@@ -7,14 +7,25 @@ import { SparseMatrix } from "./sparse.js";
 
 /** Numbers with a shape, row by row unless `order` says otherwise. */
 export interface ShapedArray {
+  /** All entries. */
   readonly data: ArrayLike<number>;
+  /** The numbers of rows and of columns. */
   readonly shape: readonly [rows: number, cols: number];
+  /** Default `"row-major"`. */
   readonly order?: "row-major" | "column-major";
 }
 
 /** A matrix on the host: one of ours, an array of rows, numbers with a shape, or a flat array for one column. */
 export type MatrixInput =
   DenseMatrix | SparseMatrix | BandedMatrix | ShapedArray | ArrayLike<Scalar> | readonly ArrayLike<Scalar>[];
+
+/** The matrix u·vᴴ, which for real factors is u·vᵀ. */
+export interface LowRankFactors<Matrix = MatrixInput> {
+  /** A row for each row of the matrix. */
+  readonly u: Matrix;
+  /** A row for each column of the matrix, and as many columns as `u`. */
+  readonly v: Matrix;
+}
 
 /** What every `MatrixInput` becomes once it has been checked. */
 export type HostMatrix = DenseMatrix | SparseMatrix;

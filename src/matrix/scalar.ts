@@ -1,8 +1,11 @@
 /** Whether entries are real or complex. */
 export type Field = "real" | "complex";
 
+/** A complex number. */
 export interface Complex {
+  /** The real part. */
   readonly re: number;
+  /** The imaginary part. */
   readonly im: number;
 }
 
@@ -30,4 +33,9 @@ export function times(y: Scalar, z: Scalar): Scalar {
 /** A power of two near `size`, or 1 for zero. Dividing by it rounds nothing, and its reciprocal is finite. */
 export function powerOfTwoNear(size: number): number {
   return size > 0 ? 2 ** Math.max(-1022, Math.min(1022, Math.round(Math.log2(size)))) : 1;
+}
+
+export function isScalar(value: unknown): boolean {
+  if (typeof value !== "object" || value === null) return typeof value === "number";
+  return "re" in value && "im" in value && typeof value.re === "number" && typeof value.im === "number";
 }

@@ -1,25 +1,34 @@
-import { describeShape, requireShape } from "./checks.js";
+import { describeShape, requireKeys, requireList, requireShape } from "./checks.js";
 import { DenseMatrix, multiplyByParts, type EntryVisitor } from "./dense.js";
 import { InputError } from "./errors.js";
 import type { Field } from "./scalar.js";
 
 /** Entries in any order, with indices from 0. */
 export interface Triplets {
+  /** The row of each entry. */
   readonly rowIndices: ArrayLike<number>;
+  /** The column of each entry. */
   readonly colIndices: ArrayLike<number>;
+  /** The real part of each entry. */
   readonly real: ArrayLike<number>;
+  /** The imaginary part of each entry, for a complex matrix. */
   readonly imag?: ArrayLike<number>;
 }
 
 /** A matrix on the host in compressed sparse columns, with the rows of each column ascending. */
 export class SparseMatrix {
   private constructor(
+    /** The number of rows. */
     readonly rows: number,
+    /** The number of columns. */
     readonly cols: number,
     /** Column j holds the stored entries from `colStarts[j]` up to `colStarts[j + 1]`. */
     readonly colStarts: Int32Array,
+    /** The row of each stored entry. */
     readonly rowIndices: Int32Array,
+    /** The real part of each stored entry. */
     readonly real: Float64Array,
+    /** The imaginary parts, laid out as `real`. A real matrix has none. */
     readonly imag?: Float64Array,
   ) {}
 
@@ -55,6 +64,7 @@ export class SparseMatrix {
     return new SparseMatrix(rows, cols, colStarts, ...used);
   }
 
+  /** The identity of this order. */
   static identity(size: number): SparseMatrix {
     requireShape(size, size);
     const indices = Int32Array.from({ length: size + 1 }, (_, i) => i);
@@ -78,10 +88,12 @@ export class SparseMatrix {
     return new SparseMatrix(dense.rows, dense.cols, colStarts, rowIndices, real, imag);
   }
 
+  /** Whether the entries are real or complex. */
   get field(): Field {
     return this.imag ? "complex" : "real";
   }
 
+  /** All entries. */
   toDense(): DenseMatrix {
     const dense = DenseMatrix.zeros(this.rows, this.cols, this.field);
     this.forEachEntry((i, j, re, im) => {
@@ -157,7 +169,10 @@ export function countNonzeros({ real, imag }: DenseMatrix): number {
   return count;
 }
 
-function requireTriplets(rows: number, cols: number, { rowIndices, colIndices, real, imag = real }: Triplets): void {
+function requireTriplets(rows: number, cols: number, triplets: Triplets): void {
+  requireKeys(triplets, ["rowIndices", "colIndices", "real", "imag"], "the triplets");
+  const { rowIndices, colIndices, real, imag = real } = triplets;
+  for (const [name, list] of Object.entries({ rowIndices, colIndices, real, imag })) requireList(name, list);
   const lengths = [rowIndices.length, colIndices.length, real.length, imag.length];
   if (lengths.some((length) => length !== real.length)) {
     throw new InputError(`the arrays of the triplets differ in length: ${[...new Set(lengths)].join(" and ")}`);
@@ -167,6 +182,9 @@ function requireTriplets(rows: number, cols: number, { rowIndices, colIndices, r
     const j = colIndices[k];
     if (!Number.isInteger(i) || !Number.isInteger(j) || i < 0 || j < 0 || i >= rows || j >= cols) {
       throw new InputError(`triplet ${k} is at (${i}, ${j}), outside a ${describeShape({ rows, cols })} matrix`);
+    }
+    if (typeof real[k] !== "number" || typeof imag[k] !== "number") {
+      throw new InputError(`the value of triplet ${k} is not a number`);
     }
   }
 }

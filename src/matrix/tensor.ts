@@ -1,4 +1,4 @@
-import { hostZeros, requireInteger, requireList } from "./checks.js";
+import { hostZeros, requireCallable, requireInteger, requireList } from "./checks.js";
 import { DenseMatrix } from "./dense.js";
 import { InputError } from "./errors.js";
 import type { Field, Scalar } from "./scalar.js";
@@ -17,6 +17,7 @@ export class DenseTensor {
   /** Wraps the arrays without copying them: entry (i, j, k) is `real[i + shape[0] * (j + shape[1] * k)]`. */
   constructor(
     shape: readonly number[],
+    /** The real parts, with the first index running fastest. */
     readonly real: Float64Array,
     /** The imaginary parts, laid out alike; absent from a real tensor. */
     readonly imag?: Float64Array,
@@ -32,6 +33,7 @@ export class DenseTensor {
     }
   }
 
+  /** All zero, and real by default. */
   static zeros(shape: readonly number[], field: Field = "real"): DenseTensor {
     requireModes(shape);
     const part = (): Float64Array => hostZeros(countEntries(shape), `a dense ${describeModes(shape)} tensor`);
@@ -40,6 +42,7 @@ export class DenseTensor {
 
   /** The tensor with `entry(i, j, …)` at (i, j, …); complex if any entry is given as `{re, im}`. */
   static fromFunction(shape: readonly number[], entry: (...index: number[]) => Scalar): DenseTensor {
+    requireCallable("entry", entry);
     const count = DenseTensor.zeros(shape).real.length;
     const index = Array.from(shape, () => 0);
     const { real, imag } = DenseMatrix.fromFunction(count, 1, () => {
@@ -50,6 +53,7 @@ export class DenseTensor {
     return new DenseTensor(shape, real, imag);
   }
 
+  /** Whether the entries are real or complex. */
   get field(): Field {
     return this.imag ? "complex" : "real";
   }

@@ -7,6 +7,7 @@ import { ConvergenceError, InputError, NumericalError } from "../matrix/errors.j
 
 /** Where a solver stands. */
 export interface Progress {
+  /** The method that is running. */
   readonly method: string;
   /** What it has just done, in a few words. */
   readonly stage: string;
@@ -14,21 +15,27 @@ export interface Progress {
   readonly iteration: number;
   /** The steps expected in all, where that is known. */
   readonly expectedIterations?: number;
+  /** That of the present iterate. */
   readonly rank?: number;
+  /** The method's own estimate; only the report's is recomputed. */
   readonly residual?: number;
   /** The blocks of the present iterate, after a step of the sign iteration. */
   readonly layout?: readonly LayoutBlock[];
 }
 
+/** The options of every solver. `Method` is the union of its methods. */
 export interface SolverOptions<Method extends string> extends ComputeOptions {
   /** `"auto"`, the default, picks the fastest that meets `tol`. A named method runs that method and no other. */
   readonly method?: Method | "auto";
+  /** Called after each step. It may abort the `signal`. */
   readonly onProgress?: (progress: Progress) => void;
 }
 
 /** How a result was reached, and how good it is. */
 export interface Report {
+  /** What ran. Under `"auto"` this may be `"dense"`. */
   readonly method: string;
+  /** Where it ran, and the precision that gave the result. */
   readonly device: { readonly kind: "cpu" | "webgpu"; readonly name: string; readonly precision: Precision };
   /** Whether `residual` meets `tol`, or lies at the floor that rounding sets. */
   readonly converged: boolean;
@@ -36,10 +43,13 @@ export interface Report {
   readonly limitedByRounding: boolean;
   /** Recomputed in f64 from the operands and the result. Each solver says what it measures. */
   readonly residual: number;
+  /** Steps taken. Each solver says what it counts. */
   readonly iterations: number;
   /** The largest off-diagonal rank of the hierarchical matrix that was returned or factored. */
   readonly rank: number;
+  /** Wall time of the call, with uploads and the check. */
   readonly seconds: number;
+  /** The work done, and the memory taken. */
   readonly stats: Stats;
 }
 

@@ -18,15 +18,18 @@ import { InputError, NumericalError, SingularMatrixError } from "../matrix/error
 import { denseMatrix, hostMatrix, sparseMatrix, type MatrixInput } from "../matrix/input.js";
 import { F64_ROUNDOFF, powerOfTwoNear, type Scalar } from "../matrix/scalar.js";
 import { SparseMatrix } from "../matrix/sparse.js";
-import type { TreeOptions } from "../tree/block-tree.js";
+import { TREE_OPTIONS, type TreeOptions } from "../tree/block-tree.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "./monitor.js";
 import { fastestMethod } from "./solve-method.js";
 
 export const SOLVE_METHODS = ["auto", "hodlr", "hss", "sparse"] as const;
 
+/** The options of `solve`. */
 export interface SolveOptions extends SolverOptions<(typeof SOLVE_METHODS)[number]>, TreeOptions {}
 
+/** What `solve` returns. */
 export interface SolveResult {
+  /** A column for each one of B. */
   readonly x: DenseMatrix;
   /** log |det A| */
   readonly logAbsDet: number;
@@ -64,7 +67,7 @@ export const RESIDUAL_FLOOR = 64 * F64_ROUNDOFF;
  * @throws SingularMatrixError if A cannot be told from a singular matrix in the working precision.
  */
 export async function solve(a: OperandInput, b: MatrixInput, options: SolveOptions = {}): Promise<SolveResult> {
-  requireOptions(options);
+  requireOptions(options, ["method", ...TREE_OPTIONS]);
   const { method = "auto" } = options;
   requireOneOf("method", method, SOLVE_METHODS);
   const input = a instanceof HierarchicalMatrix ? a : hostMatrix("the matrix", a);

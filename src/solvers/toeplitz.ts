@@ -20,8 +20,10 @@ import { CauchyLikeForm } from "./toeplitz-cauchy.js";
 
 const METHODS = ["auto", "hss", "dense"] as const;
 
+/** The options of `solveToeplitz`. */
 export interface SolveToeplitzOptions extends SolverOptions<(typeof METHODS)[number]>, Pick<TreeOptions, "leafSize"> {}
 
+/** What `solveToeplitz` returns. */
 export interface SolveToeplitzResult extends Pick<SolveResult, "x" | "condition"> {
   /** `residual` is the backward error ‖b − Tx‖ / (‖T‖₂‖x‖ + ‖b‖) of the worst column. */
   readonly report: Report;
@@ -60,7 +62,7 @@ export async function solveToeplitz(
   b: MatrixInput,
   options: SolveToeplitzOptions = {},
 ): Promise<SolveToeplitzResult> {
-  requireOptions(options);
+  requireOptions(options, ["method", "leafSize"]);
   const { method = "auto", leafSize = DEFAULT_LEAF_SIZE } = options;
   requireOneOf("method", method, METHODS);
   requireInteger("leafSize", leafSize, 1);

@@ -1,5 +1,5 @@
 import type { Block } from "../device/block.js";
-import { describeShape, requireOptions, type Shape } from "../matrix/checks.js";
+import { describeShape, type Shape } from "../matrix/checks.js";
 import { InputError } from "../matrix/errors.js";
 import { ClusterTree, DEFAULT_LEAF_SIZE, depthFor, type NestedSizes } from "./cluster-tree.js";
 
@@ -41,6 +41,8 @@ export interface TreeOptions {
   readonly colTree?: ClusterTree;
 }
 
+export const TREE_OPTIONS = ["leafSize", "tree", "colTree"] as const;
+
 type Unfinished = { -readonly [Key in keyof Child]?: Child[Key] } & Pick<Node, "id" | "level" | "row" | "col">;
 
 /** A tree over the rows and one of the same shape over the columns, as lists of nodes to make batches from. */
@@ -72,7 +74,6 @@ export class BlockTree implements Shape {
   }
 
   static forMatrix(shape: Shape, options: TreeOptions): BlockTree {
-    requireOptions(options);
     const { leafSize = DEFAULT_LEAF_SIZE, tree, colTree = tree } = options;
     if (tree === undefined && colTree === undefined) {
       const depth = depthFor(Math.max(shape.rows, shape.cols), leafSize);

@@ -1,4 +1,4 @@
-import { requireInteger, requireOrder } from "../matrix/checks.js";
+import { requireInteger, requireOptions, requireOrder } from "../matrix/checks.js";
 import { InputError, OutOfMemoryError } from "../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../matrix/input.js";
 import { bisectPoints } from "./bisection.js";
@@ -24,6 +24,7 @@ export class ClusterTree {
     readonly nestedSizes: NestedSizes,
     /** From left to right. */
     readonly leafSizes: readonly number[],
+    /** The number of indices. */
     readonly size: number,
     /** The number of splits on the longest path; 0 for a single leaf. */
     readonly depth: number,
@@ -32,7 +33,15 @@ export class ClusterTree {
   ) {}
 
   /** Halves the indices until no leaf holds more than `leafSize`. All leaves lie at one depth. */
-  static balanced(size: number, { leafSize = DEFAULT_LEAF_SIZE }: { leafSize?: number } = {}): ClusterTree {
+  static balanced(
+    size: number,
+    options: {
+      /** The most indices in a leaf. Default 64. */
+      leafSize?: number;
+    } = {},
+  ): ClusterTree {
+    requireOptions(options, ["leafSize"]);
+    const { leafSize = DEFAULT_LEAF_SIZE } = options;
     return ClusterTree.ofDepth(size, depthFor(size, leafSize));
   }
 
@@ -40,7 +49,15 @@ export class ClusterTree {
    * Halves a set of points, one in each row, across the longest side of its bounding box, until no leaf holds more
    * than `leafSize`. All leaves lie at one depth. Points may repeat.
    */
-  static fromPoints(points: MatrixInput, { leafSize = DEFAULT_LEAF_SIZE }: { leafSize?: number } = {}): ClusterTree {
+  static fromPoints(
+    points: MatrixInput,
+    options: {
+      /** The most indices in a leaf. Default 64. */
+      leafSize?: number;
+    } = {},
+  ): ClusterTree {
+    requireOptions(options, ["leafSize"]);
+    const { leafSize = DEFAULT_LEAF_SIZE } = options;
     const coordinates = denseMatrix("the points", points);
     if (coordinates.imag) throw new InputError("the coordinates of the points must be real");
     const depth = depthFor(coordinates.rows, leafSize);
@@ -49,7 +66,15 @@ export class ClusterTree {
   }
 
   /** The caller's own tree. A leaf may be empty. `order` lists the indices as the leaves take them. */
-  static fromSizes(sizes: NestedSizes, { order }: { order?: ArrayLike<number> } = {}): ClusterTree {
+  static fromSizes(
+    sizes: NestedSizes,
+    options: {
+      /** A permutation. By default the indices ascend. */
+      order?: ArrayLike<number>;
+    } = {},
+  ): ClusterTree {
+    requireOptions(options, ["order"]);
+    const { order } = options;
     const leafSizes: number[] = [];
     let depth = 0;
     function copy(node: unknown, level: number): NestedSizes {
@@ -83,8 +108,10 @@ export class ClusterTree {
     return ClusterTree.fromSizes(halve(size, depth));
   }
 
+  /** Whether both split and order the indices alike. */
   equals(other: ClusterTree): boolean {
     if (this === other) return true;
+    if (!(other instanceof ClusterTree)) throw new InputError("a tree can be compared with a ClusterTree only");
     if (JSON.stringify(this.nestedSizes) !== JSON.stringify(other.nestedSizes)) return false;
     return this.order ? this.order.every((index, at) => index === other.order?.[at]) : !other.order;
   }

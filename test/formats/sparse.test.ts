@@ -217,10 +217,10 @@ describeOnCpu("sparse factors", (on) => {
       const want = exactDeterminant(a.toDense());
       outcomes.add(Math.sign(want));
       if (want === 0) {
-        await expect(factorSparse(a, on)).rejects.toThrow(SingularMatrixError);
+        await expect(factorSparse(a, { device: on.device })).rejects.toThrow(SingularMatrixError);
         continue;
       }
-      using factor = await factorSparse(a, on);
+      using factor = await factorSparse(a, { device: on.device });
       expect((factor.sign * Math.exp(factor.logAbsDet)) / want).toBeCloseTo(1, 8);
     }
     expect(outcomes.size).toBe(3);
@@ -319,7 +319,9 @@ describeOnCpu("solve", (on) => {
   test("estimates the condition number, and takes launches in proportion to log n on a band", async () => {
     const launches = [];
     for (const n of [300, 90_000]) {
-      const { condition, logAbsDet, report } = await solve(tridiagonal(n, -1, 2, -1), new Float64Array(n).fill(1), on);
+      const { condition, logAbsDet, report } = await solve(tridiagonal(n, -1, 2, -1), new Float64Array(n).fill(1), {
+        device: on.device,
+      });
       expect(Math.log10(condition)).toBeCloseTo(Math.log10(((2 * n) / Math.PI) ** 2), 0);
       expect(logAbsDet).toBeCloseTo(Math.log(n + 1), 5);
       launches.push(report.stats.dispatches);

@@ -133,7 +133,8 @@ describe("dense problems", () => {
 });
 
 test.each([gallery.cauchy, gallery.randomHodlr, gallery.gappedBanded])("the seed decides %o", (build) => {
-  const entries = (seed?: number): Float64Array => build({ n: 12, gap: 0.1, seed }).real;
+  const entries = (seed?: number): Float64Array =>
+    build({ n: 12, seed, ...(build === gallery.gappedBanded && { gap: 0.1 }) }).real;
   expect(entries(0)).toEqual(entries());
   expect(entries(1)).not.toEqual(entries(0));
 });

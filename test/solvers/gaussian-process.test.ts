@@ -100,8 +100,8 @@ describeOnBoth("Gaussian processes", (on) => {
 
   test("samples have the prior's and the posterior's mean and covariance", async () => {
     const [x, targets, kernel] = [pointsOf(40, 1), [[-2], [3], [3], [3.3], [11]], gaussian({ variance: 4 })];
-    const [y, options] = [valuesAt(x), { count: on.light ? 400 : 4000, leafSize: 8, device: on.device }];
-    const prior = await GaussianProcess.samplePrior(x, kernel, options);
+    const [y, count, options] = [valuesAt(x), on.light ? 400 : 4000, { leafSize: 8, device: on.device }];
+    const prior = await GaussianProcess.samplePrior(x, kernel, { ...options, count });
     expectDistribution(prior, column(x.map(() => 0)), denseKernel(kernel, x));
 
     using process = await GaussianProcess.fromData(x, y, kernel, { ...options, noise: 0.2, mean: 7 });
@@ -112,7 +112,7 @@ describeOnBoth("Gaussian processes", (on) => {
       0.2,
       targets,
     );
-    const draws = await process.sample(targets, options);
+    const draws = await process.sample(targets, { count });
     expectDistribution(draws, column(want.mean.real.map((value) => value + 7)), want.covariance);
     expect(await process.sample(targets, { seed: 3 })).toEqual(await process.sample(targets, { seed: 3 }));
     expect(await process.sample(targets, { seed: 3 })).not.toEqual(await process.sample(targets, { seed: 4 }));

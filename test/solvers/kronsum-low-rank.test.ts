@@ -74,7 +74,7 @@ describeOnBoth("kronsum with a right-hand side of low rank", (on) => {
   const few = cases.filter(([method, format]) => format === (method.endsWith("richardson") ? "tucker" : "tt"));
   test.each(on.light ? few : cases)("%s solves in the format %s", async (method, format, turn) => {
     const make = [anisotropicDiffusion, newtonPotential, poisson][turn];
-    const equation = make({ n: on.light ? 6 : 9, dimensions: 3, exponentials: 3 });
+    const equation = make({ n: on.light ? 6 : 9, dimensions: 3, ...(make === newtonPotential && { exponentials: 3 }) });
     await solves(on, equation, { method, format, tol: 1e-5 });
   });
 

@@ -193,7 +193,7 @@ describeOnCpu("low-rank matrix equations", (on) => {
     const [a, b, device] = [sparseOf(stableMatrix(30)), ref.randomMatrix(30, 2), on.device];
     for (const options of [
       { method: "lanczos" },
-      { twoPass: true },
+      { twoPass: "false" },
       { core: [[1]] },
       {
         core: [

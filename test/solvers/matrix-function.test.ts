@@ -445,7 +445,6 @@ describeOnCpu("matrix functions", (on) => {
       [a, "exp", { scale: NaN }],
       [a, "exp", { poles: [] }],
       [a, "exp", { only: "rows" }],
-      [a, "exp", { blockSize: 8 }],
       [a, "exp", { method: "quadrature", only: "trace" }],
       [insulator({ n: 9 }), "exp", { method: "quadrature" }],
       [a, "exp", { method: "splitting", blockSize: 7 }],

@@ -172,7 +172,7 @@ describeOnCpu("multiterm", (on) => {
     await refuses({ rhs: randomRhs(5, 5) }, {}, /4×4.*5×1/);
     await refuses({ rhs: { ...good.rhs, u: ref.randomMatrix(5, 2, "complex") } }, {}, /complex/);
     await refuses({}, { preconditionTerms: 3 }, /preconditionTerms/);
-    await refuses({}, { method: "cg", randomized: true }, /randomized/);
+    await refuses({}, { randomized: "false" }, /randomized/);
     await refuses({}, { method: "cg", preconditioner: () => randomRhs(3, 4) }, /preconditioner's u/);
     const zero = good.left.map((a) => ref.scaled(a.toDense(), 0));
     await expect(solve({ ...good, left: zero })).rejects.toThrow(SingularMatrixError);

@@ -41,13 +41,8 @@ function statistics(vectors) {
 }
 
 /** Against a dense solve at every sample. */
-async function checkLinear(problem, options) {
-  const { x, report } = await parametric(
-    options.coefficients ?? problem.coefficients,
-    problem.rhs,
-    problem.samples,
-    options,
-  );
+async function checkLinear(problem, { coefficients = problem.coefficients, ...options }) {
+  const { x, report } = await parametric(coefficients, problem.rhs, problem.samples, options);
   using _ = x;
   const points = gridOf(problem.samples);
   const got = await x.at(points);
@@ -289,7 +284,7 @@ describeOnCpu("parametric problems", (on) => {
         ),
       /A1 must be symmetric/,
     ],
-    [() => parametricLyapunov([[[1]], [[1]]], [1], [[1]], { preconditioner: "sign", shiftCount: 2 }), /shiftCount/],
+    [() => parametricLyapunov([[[1]], [[1]]], [1], [[1]], { shiftCount: 0 }), /shiftCount/],
   ])("bad input %#", async (call, message) => {
     const error = await call().catch((thrown) => thrown);
     expect(error).toBeInstanceOf(InputError);

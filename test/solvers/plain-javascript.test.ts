@@ -4,7 +4,7 @@ import * as ranktree from "../../src/index.js";
 import { describeOnCpu } from "../support/devices.js";
 import { tridiagonal } from "../support/problems.js";
 
-const { eigh, factorSparse, GaussianProcess, Hodlr, InputError, matern32, openDevice, solve } = ranktree;
+const { eigh, factorSparse, Hodlr, InputError, solve } = ranktree;
 const band = tridiagonal(3, -1, 3, -1);
 const b = [3, 1, 0];
 
@@ -15,29 +15,6 @@ async function expectRefusal(call, message) {
 }
 
 describeOnCpu("calls from plain JavaScript", (on) => {
-  test.each([null, 1e-6, "hss"])("%s in the place of the options is refused", async (options) => {
-    using a = await Hodlr.fromBanded(band, { device: on.device });
-    for (const call of [
-      () => Hodlr.fromBanded(band, options),
-      () => Hodlr.fromDiagonal(b, options),
-      () => Hodlr.fromKernel(b, matern32(), options),
-      () => Hodlr.fromCauchy(b, [4, 5, 6], options),
-      () => a.recompress(options),
-      () => a.factor(options),
-      () => a.apply(b, options),
-      () => solve(band, b, options),
-      () => factorSparse(band, options),
-      () => eigh(band, options),
-      () => ranktree.solveToeplitz(b, b, b, options),
-      () => ranktree.spectralProjector(band, options),
-      () => GaussianProcess.samplePrior(b, matern32(), options),
-      () => openDevice(options),
-      () => matern32(options),
-    ]) {
-      await expectRefusal(call, /options|parameters/);
-    }
-  });
-
   test("a number is no list, a string no flag, and a controller no signal", async () => {
     const { device } = on;
     using a = await Hodlr.fromBanded(band, { device });

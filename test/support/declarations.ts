@@ -18,14 +18,14 @@ export function declarationsFor(environment) {
 
 export const isOurs = ({ fileName }) => fileName.includes("/dist/types/");
 
+const isTopLevel = (node) => ts.isSourceFile(node.parent) || ts.isVariableDeclaration(node);
+
+export const declarationsOf = (symbol) =>
+  (symbol.declarations ?? []).filter((node) => isOurs(node.getSourceFile()) && node.parent && isTopLevel(node));
+
 /** What each entry point exports, and then all that those declarations mention: without comments, by name. */
 export function interfaceText(program) {
-  const checker = program.getTypeChecker();
   const printer = ts.createPrinter({ removeComments: true });
-  const resolved = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol);
-  const isTopLevel = (node) => ts.isSourceFile(node.parent) || ts.isVariableDeclaration(node);
-  const declarationsOf = (symbol) =>
-    (symbol.declarations ?? []).filter((node) => isOurs(node.getSourceFile()) && node.parent && isTopLevel(node));
   const textOf = (symbol) =>
     declarationsOf(symbol)
       .map((node) => printer.printNode(ts.EmitHint.Unspecified, node, node.getSourceFile()))
@@ -36,7 +36,15 @@ export function interfaceText(program) {
     const sorted = symbols.map((symbol) => [symbol.name, textOf(symbol)]).sort();
     return [`// ${title}`, ...sorted.map(([, text]) => text)].join("\n");
   };
+  const { exported, mentioned } = publicSymbols(program);
+  const sections = [...exported, ["mentioned above, but not exported", mentioned]];
+  return `${sections.map((parts) => section(...parts)).join("\n\n")}\n`;
+}
 
+/** `exported` pairs each entry point with its symbols. `mentioned` has all the others that those lead to. */
+export function publicSymbols(program) {
+  const checker = program.getTypeChecker();
+  const resolved = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol);
   const exported = Object.entries(ENTRY_POINTS).map(([name, file]) => [
     name,
     checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file))).map(resolved),
@@ -49,6 +57,5 @@ export function interfaceText(program) {
     ts.forEachChild(node, visit);
   }
   for (const symbol of reached) declarationsOf(symbol).forEach(visit);
-  const sections = [...exported, ["mentioned above, but not exported", [...reached].slice(exportedCount)]];
-  return `${sections.map((parts) => section(...parts)).join("\n\n")}\n`;
+  return { exported, mentioned: [...reached].slice(exportedCount) };
 }

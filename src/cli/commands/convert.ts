@@ -13,6 +13,7 @@ export function addConvert(program: Command): void {
     description: "Writes a matrix or a tensor in another format, with every digit. In .npy and .csv it is dense.",
     examples: ["convert gallery:laplacian:n=30:dimensions=2 --out laplacian.mtx", "convert model.mat:A --out A.npz"],
     arrays: "the matrix, under its own name or as A,",
+    ignores: ["tol", "method", "leaf", "seed", "threads", "device", "precision", "dawn"],
   }).action(async (word: string, options: CommonOptions) => {
     const { out } = options;
     if (out === undefined) throw new InputError("convert needs --out FILE");

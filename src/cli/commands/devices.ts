@@ -9,6 +9,7 @@ export function addDevices(program: Command): void {
     usage: "devices",
     description: "The devices found, and how each adapter does in the arithmetic self-test.",
     examples: ["devices"],
+    ignores: ["tol", "method", "leaf", "seed", "threads", "device", "precision", "decimal", "dates"],
   }).action(async (options: CommonOptions) => {
     const survey = await surveyDevices({ dawn: options.dawn });
     print(options, { fields: survey, lines: linesOf(survey) });

@@ -10,7 +10,7 @@ import { FUNCTION_METHODS, matrixFunction } from "../../solvers/functions/matrix
 import { FUNCTION_NAMES, overflow, type FunctionName } from "../../solvers/functions/scalar.js";
 import { bandTimes } from "../../solvers/functions/splitting.js";
 import { execute } from "../execute.js";
-import { forSolver, loadAnyOperand, loadAnyPair } from "../operands.js";
+import { forSolver, loadAnyOperand, loadAnyPair, withoutMethod } from "../operands.js";
 import { addCommand, parseNumber, wholeNumberFrom, type CommonOptions } from "../options.js";
 import { plotRanks } from "../plot/ranks.js";
 import { describeMemory, describeScalar, reportLines, type Line } from "../summary.js";
@@ -64,7 +64,7 @@ export function addFunm(program: Command): void {
             blockSize,
           });
           const times = async (x: DenseMatrix): Promise<DenseMatrix> => {
-            if (!matrix) return (await applyMatrixFunction(operand, f, x, { ...settings, scale })).y;
+            if (!matrix) return (await applyMatrixFunction(operand, f, x, { ...withoutMethod(settings), scale })).y;
             const y =
               matrix instanceof Hss
                 ? await matrix.apply(x)

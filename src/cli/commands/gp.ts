@@ -116,7 +116,8 @@ async function regress(
 ): Promise<Outcome> {
   const dimension = options.x.length;
   const [points, values] = [columns(data.values, 0, dimension), columns(data.values, dimension)];
-  const given = [points, values, radialKernel(options.kernel, options)] as const;
+  const start = radialKernel(options.kernel, { length: options.length, variance: options.variance });
+  const given = [points, values, start] as const;
   const model = { ...settings, noise: options.noise, mean: options.mean };
   using process = await (options.fit
     ? GaussianProcess.fit(...given, model)

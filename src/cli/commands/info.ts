@@ -43,18 +43,20 @@ export function addInfo(program: Command): void {
 
 /** A saved matrix stays as it is, unless another format or a tolerance is asked for. */
 async function compressed(a: HostMatrix | Pending, settings: Settings<Method>): Promise<Hodlr | Hss> {
-  if (a instanceof DenseMatrix) return await formatFor(settings).fromDense<Hodlr | Hss>(a, settings);
-  if (!(a instanceof Pending)) return await formatFor(settings).fromSparse<Hodlr | Hss>(a, settings);
+  const { method, leafSize, ...shared } = settings;
+  const format = formatFor(settings);
+  if (a instanceof DenseMatrix) return await format.fromDense<Hodlr | Hss>(a, { ...shared, leafSize });
+  if (!(a instanceof Pending)) return await format.fromSparse<Hodlr | Hss>(a, { ...shared, leafSize });
   const matrix = await a.open(settings);
-  if (matrix instanceof Hodlr && settings.method === "hss") return await Hss.fromHodlr(matrix, settings);
-  if (matrix instanceof Hss && settings.method === "hodlr") return await Hodlr.fromHss(matrix, settings);
-  return a.saved && settings.tol !== undefined ? await matrix.recompress(settings) : matrix;
+  if (matrix instanceof Hodlr && method === "hss") return await Hss.fromHodlr(matrix, shared);
+  if (matrix instanceof Hss && method === "hodlr") return await Hodlr.fromHss(matrix, shared);
+  return a.saved && settings.tol !== undefined ? await matrix.recompress(shared) : matrix;
 }
 
 async function describe(word: string, a: HostMatrix | Pending, settings: Settings<Method>): Promise<Outcome> {
   const started = performance.now();
   const matrix = await compressed(a, settings);
-  const norm = await matrix.norm(settings);
+  const norm = await matrix.norm({ seed: settings.seed });
   const seconds = (performance.now() - started) / 1000;
   const { rows, cols, field, isHermitian: hermitian, format, ranks, rank, bytes, tol, precision } = matrix;
   const device = { kind: matrix.device.kind, name: matrix.device.name, precision };

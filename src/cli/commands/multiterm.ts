@@ -2,10 +2,10 @@ import type { Command } from "commander";
 import { equationListing, galleryEquation } from "../../gallery/registry.js";
 import type { FileMatrix } from "../../io/matrices.js";
 import { InputError } from "../../matrix/errors.js";
+import type { LowRankFactors } from "../../matrix/input.js";
 import type { Progress } from "../../solvers/monitor.js";
 import { MULTITERM_METHODS } from "../../solvers/multiterm/methods.js";
 import { multiterm } from "../../solvers/multiterm/multiterm.js";
-import type { Factors } from "../../solvers/multiterm/options.js";
 import { execute } from "../execute.js";
 import { GALLERY, loadOperand } from "../operands.js";
 import { addCommand, wholeNumberFrom, type CommonOptions } from "../options.js";
@@ -26,7 +26,7 @@ interface Options extends CommonOptions<(typeof MULTITERM_METHODS)[number]> {
 interface Equation {
   readonly left: FileMatrix[];
   readonly right: FileMatrix[];
-  readonly rhs: Factors;
+  readonly rhs: LowRankFactors;
 }
 
 export function addMultiterm(program: Command): void {

@@ -7,8 +7,9 @@ import type { DenseMatrix } from "../../matrix/dense.js";
 import { modulus, type Complex } from "../../matrix/scalar.js";
 import { LOW_RANK_METHODS } from "../../solvers/equations/low-rank/solve.js";
 import { balancedTruncation } from "../../solvers/reduction/balanced-truncation.js";
-import type { BalancedTruncationResult, StateSpaceModel } from "../../solvers/reduction/balanced-truncation.js";
+import type { BalancedTruncationResult } from "../../solvers/reduction/balanced-truncation.js";
 import { frequencyResponse } from "../../solvers/reduction/frequency-response.js";
+import type { StateSpaceModel } from "../../solvers/reduction/model.js";
 import { execute } from "../execute.js";
 import { addCommand, wholeNumberFrom, type CommonOptions } from "../options.js";
 import { plotChart, type Panel } from "../plot/chart.js";
@@ -18,6 +19,7 @@ import { reportLines, short } from "../summary.js";
 interface Options extends CommonOptions<(typeof LOW_RANK_METHODS)[number]> {
   readonly order: number;
   readonly maxIterations?: number;
+  readonly twoPass?: boolean;
 }
 
 /** Each frequency costs a factorization, so a large model gets fewer. */
@@ -35,14 +37,15 @@ export function addReduce(program: Command): void {
   })
     .requiredOption("--order <r>", "the number of states to keep", wholeNumberFrom(1))
     .option("--max-iterations <n>", "the most steps for each Gramian", wholeNumberFrom(1))
+    .option("--two-pass", "for lanczos: makes the basis twice in place of storing it")
     .action((path: string, options: Options) =>
       execute(
         options,
         () => readStateSpace(path),
         async (model, settings) => {
           const states = model.A.rows;
-          const { order, maxIterations } = options;
-          const reduced = await balancedTruncation(model, { ...settings, order, maxIterations });
+          const { order, maxIterations, twoPass } = options;
+          const reduced = await balancedTruncation(model, { ...settings, order, maxIterations, twoPass });
           const { A, B, C, hsv, errorBound, report } = reduced;
           const panels = [hankelPanel(reduced)];
           if (options.plot !== undefined && A.rows > 0)

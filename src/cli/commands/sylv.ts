@@ -12,7 +12,7 @@ import type { StructuredSylvesterOptions } from "../../solvers/equations/structu
 import { STRUCTURED_METHODS, sylvester } from "../../solvers/equations/sylvester.js";
 import { execute, type Outcome, type Settings } from "../execute.js";
 import { forSolver, loadAnyOperand, loadOperand, Pending } from "../operands.js";
-import { addCommand, type CommonOptions } from "../options.js";
+import { addCommand, wholeNumberFrom, type CommonOptions } from "../options.js";
 import { plotRanks } from "../plot/ranks.js";
 import { describeMemory, reportLines } from "../summary.js";
 
@@ -20,6 +20,8 @@ interface Options extends CommonOptions {
   readonly rhs?: string[];
   readonly apply?: string;
   readonly dense?: boolean;
+  readonly maxIterations?: number;
+  readonly twoPass?: boolean;
 }
 
 type Loaded = Awaited<ReturnType<typeof loadAnyOperand>>;
@@ -46,6 +48,8 @@ export function addSylv(program: Command): void {
     .option("--rhs <U V...>", "the factors of C = UVᵀ, in place of C")
     .option("--apply <P>", "computes y = XP")
     .option("--dense", "computes x, all entries of X")
+    .option("--max-iterations <n>", "with --rhs: the most steps", wholeNumberFrom(1))
+    .option("--two-pass", "for lanczos: makes the basis twice in place of storing it")
     .action((first: string, second: string, third: string | undefined, options: Options) =>
       execute(
         options,
@@ -89,11 +93,12 @@ function factor(name: string, matrix: Loaded): DenseMatrix {
 /** The command's UVᵀ is the library's u·vᴴ for the conjugate of V. */
 const conjugated = (v: DenseMatrix): DenseMatrix => (v.imag ? adjoint(transpose(v)) : v);
 
-async function solveAndShow(operands: Operands, settings: Settings<string>, { dense }: Options): Promise<Outcome> {
+async function solveAndShow(operands: Operands, settings: Settings<string>, options: Options): Promise<Outcome> {
+  const { dense, maxIterations, twoPass } = options;
   const { c, p } = operands;
   const [a, b] = [await forSolver(operands.a, settings), await forSolver(operands.b, settings)];
   if ("u" in c) {
-    const { u, v, report } = await sylvester(a, b, c, settings as LowRankOptions);
+    const { u, v, report } = await sylvester(a, b, c, { ...settings, maxIterations, twoPass } as LowRankOptions);
     return {
       fields: report,
       lines: [["solution", `${u.rows}×${v.rows}, rank ${u.cols}`], ...reportLines(report)],

@@ -1,4 +1,5 @@
 import type { ComputeOptions } from "../../device/context.js";
+import { requireOptions } from "../../matrix/checks.js";
 import { ConstructibleMatrix } from "../constructors.js";
 import { convertStored } from "../convert.js";
 import type { Hss } from "../hss/hss.js";
@@ -14,7 +15,9 @@ export class Hodlr extends ConstructibleMatrix {
   /** Which format this is. */
   readonly format = "hodlr";
 
+  /** The same matrix in HODLR form. */
   static async fromHss(matrix: Hss, options: ComputeOptions = {}): Promise<Hodlr> {
+    requireOptions(options, []);
     return new Hodlr(await convertStored(matrix, HODLR, options));
   }
 }

@@ -1,4 +1,5 @@
 import type { ComputeOptions } from "../../device/context.js";
+import { requireOptions } from "../../matrix/checks.js";
 import { ConstructibleMatrix } from "../constructors.js";
 import { convertStored } from "../convert.js";
 import type { Hodlr } from "../hodlr/hodlr.js";
@@ -14,7 +15,9 @@ export class Hss extends ConstructibleMatrix {
   /** Which format this is. */
   readonly format = "hss";
 
+  /** The same matrix with nested bases, to within `tol`. */
   static async fromHodlr(matrix: Hodlr, options: ComputeOptions = {}): Promise<Hss> {
+    requireOptions(options, []);
     return new Hss(await convertStored(matrix, HSS, options));
   }
 }

@@ -1,7 +1,9 @@
 /** The built-in covariance functions (Rasmussen and Williams, 2006, section 4.2). */
 import type { Profile } from "../../device/backend.js";
+import { requireKeys } from "../../matrix/checks.js";
 import { InputError } from "../../matrix/errors.js";
 
+/** The parameters of a built-in kernel. */
 export interface KernelParameters {
   /** The unit of distance. Default 1. */
   readonly length?: number;
@@ -11,12 +13,14 @@ export interface KernelParameters {
 
 /** variance·k(distance/length) for a built-in k, which a device evaluates. */
 export interface RadialKernel extends Required<KernelParameters> {
+  /** Which k. */
   readonly name: "gaussian" | "matern12" | "matern32" | "matern52";
 }
 
 /** The caller's own symmetric function of two points, which the host evaluates. */
 export type KernelFunction = (x: Readonly<Float64Array>, y: Readonly<Float64Array>) => number;
 
+/** A covariance function: a built-in one or the caller's own. */
 export type Kernel = RadialKernel | KernelFunction;
 
 /** At length 1 and variance 1. */
@@ -40,8 +44,7 @@ export const matern32 = (parameters: KernelParameters = {}): RadialKernel => rad
 export const matern52 = (parameters: KernelParameters = {}): RadialKernel => radialKernel("matern52", parameters);
 
 export function radialKernel(name: RadialKernel["name"], parameters: KernelParameters): RadialKernel {
-  if (typeof parameters !== "object" || !(parameters as unknown))
-    throw new InputError(`${name} takes its parameters as { length, variance }`);
+  requireKeys(parameters, ["length", "variance"], `the parameters of ${name}`);
   const { length = 1, variance = 1 } = parameters;
   for (const [what, value] of Object.entries({ length, variance })) {
     if (!(Number.isFinite(value) && value > 0)) {
@@ -54,8 +57,8 @@ export function radialKernel(name: RadialKernel["name"], parameters: KernelParam
 /** A function, or a checked copy of a built-in kernel. */
 export function checkedKernel(kernel: unknown): Kernel {
   if (typeof kernel === "function") return kernel as KernelFunction;
-  const name = (kernel as Partial<RadialKernel> | undefined)?.name;
-  if (name !== undefined && Object.hasOwn(PROFILES, name)) return radialKernel(name, kernel as RadialKernel);
+  const { name, ...parameters } = (kernel ?? {}) as Partial<RadialKernel>;
+  if (name !== undefined && Object.hasOwn(PROFILES, name)) return radialKernel(name, parameters);
   throw new InputError("the kernel must be a built-in one, such as matern32({ length: 2 }), or a function");
 }
 

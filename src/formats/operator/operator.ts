@@ -11,7 +11,9 @@ import { commonField, conjugate, fieldOf, imagOf, realOf, type Field, type Scala
  * and must leave their arguments as they are. A real operator gets complex vectors only with a complex shift.
  */
 export interface Operator {
+  /** The number of rows. */
   readonly rows: number;
+  /** The number of columns. */
   readonly cols: number;
   /** Default `"real"`. */
   readonly field?: Field;

@@ -18,6 +18,7 @@ import { SPARSE_METHODS, SparseFactorizer } from "./factorizer.js";
 import { Multifrontal } from "./multifrontal.js";
 import { Pencil, type Term } from "./pencil.js";
 
+/** The options of `factorSparse` for A alone. */
 export interface SparseFactorOptions extends ComputeOptions {
   /**
    * `"cholesky"` needs a positive definite matrix; `"lu"` pivots. `"auto"`, the default, tries Cholesky on a
@@ -26,6 +27,7 @@ export interface SparseFactorOptions extends ComputeOptions {
   readonly method?: (typeof SPARSE_METHODS)[number];
 }
 
+/** The options of `factorSparse` for A + shift·E. */
 export interface ShiftedFactorOptions extends SparseFactorOptions {
   /** Real or complex. */
   readonly shifts: readonly Scalar[];
@@ -45,7 +47,7 @@ export async function factorSparse(
   a: MatrixInput,
   options: Partial<ShiftedFactorOptions> = {},
 ): Promise<Factor | Factor[]> {
-  requireOptions(options);
+  requireOptions(options, ["method", "shifts", "mass"]);
   const { method = "auto", shifts, mass } = options;
   requireOneOf("method", method, SPARSE_METHODS);
   const matrix = sparseMatrix("the matrix", a);

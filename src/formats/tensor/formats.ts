@@ -16,6 +16,7 @@ import type { HostTensor } from "./tree-tensor.js";
 export class Tucker extends LowRankTensor {
   /** @internal */
   static readonly format = "tucker";
+  /** Which format this is. */
   readonly format = "tucker";
 
   /** `factors[k]` has a column for each index of the core's mode k. Nothing is truncated. */
@@ -24,6 +25,7 @@ export class Tucker extends LowRankTensor {
     factors: readonly MatrixInput[],
     options: ComputeOptions = {},
   ): Promise<Tucker> {
+    requireOptions(options, []);
     const bases = checkedFactors(factors);
     const root = asColumn(
       coreFrom(
@@ -53,10 +55,12 @@ export class Tucker extends LowRankTensor {
 export class TensorTrain extends LowRankTensor {
   /** @internal */
   static readonly format = "tt";
+  /** Which format this is. */
   readonly format = "tt";
 
   /** Core k is rₖ × nₖ × rₖ₊₁, with a rank of 1 at both ends. Nothing is truncated. */
   static async fromCores(cores: readonly DenseTensor[], options: ComputeOptions = {}): Promise<TensorTrain> {
+    requireOptions(options, []);
     requireList("the cores", cores);
     if (cores.length === 0) throw new InputError("a tensor must have at least one mode");
     const matrices: DenseMatrix[] = [];
@@ -79,6 +83,7 @@ export class TensorTrain extends LowRankTensor {
 export class HierarchicalTucker extends LowRankTensor {
   /** @internal */
   static readonly format = "ht";
+  /** Which format this is. */
   readonly format = "ht";
 
   /**
@@ -90,7 +95,7 @@ export class HierarchicalTucker extends LowRankTensor {
     factors: readonly MatrixInput[],
     options: Omit<TensorBuildOptions, "maxRank"> = {},
   ): Promise<HierarchicalTucker> {
-    requireOptions(options);
+    requireOptions(options, ["tree"]);
     requireList("the transfer tensors", transfers);
     const cores = checkedFactors(factors);
     const shape = cores.map(({ rows }) => rows);

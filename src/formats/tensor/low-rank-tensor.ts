@@ -23,11 +23,13 @@ import { deriveTensor, transferTensor, type StoredTensor } from "./stored.js";
 import { TreeTensor } from "./tree-tensor.js";
 import { singularValuesOf, truncate } from "./truncate.js";
 
+/** The options of the operations that truncate a tensor. */
 export interface TensorOptions extends ComputeOptions {
   /** A cap on all ranks, which takes precedence over `tol`. */
   readonly maxRank?: number;
 }
 
+/** The options of the constructors of a low-rank tensor. */
 export interface TensorBuildOptions extends TensorOptions {
   /** For hierarchical Tucker: how the modes are paired. By default they are halved again and again. */
   readonly tree?: NestedModes;
@@ -46,6 +48,7 @@ interface TensorKind<Tensor> {
  * by default they use the device and the loosest `tol` of their operands.
  */
 export abstract class LowRankTensor extends Resident {
+  /** Which format this is. */
   abstract readonly format: TensorFormat;
 
   /** @internal */
@@ -63,6 +66,7 @@ export abstract class LowRankTensor extends Resident {
     array: DenseTensor,
     options: TensorBuildOptions = {},
   ): Promise<Tensor> {
+    requireOptions(options, ["tree", "maxRank"]);
     const dense = checkedTensor("the tensor", array);
     const [tree, maxRank] = [treeFor(this.format, dense.shape.length, options), maxRankOf(options)];
     const stored = await deriveTensor([], options, (work, _, { tol }) =>
@@ -77,6 +81,7 @@ export abstract class LowRankTensor extends Resident {
     vectors: readonly MatrixInput[],
     options: TensorBuildOptions = {},
   ): Promise<Tensor> {
+    requireOptions(options, ["tree", "maxRank"]);
     requireList("the vectors", vectors);
     const factors = Array.from(vectors, (input, mode) => denseMatrix(`the vectors of mode ${mode}`, input));
     const [tree, maxRank] = [treeFor(this.format, factors.length, options), maxRankOf(options)];
@@ -108,8 +113,12 @@ export abstract class LowRankTensor extends Resident {
   static async sum<Tensor extends LowRankTensor>(
     this: TensorKind<Tensor>,
     terms: readonly Tensor[],
-    options: TensorOptions & { readonly weights?: ArrayLike<Scalar> } = {},
+    options: TensorOptions & {
+      /** One for each term. By default 1. */
+      readonly weights?: ArrayLike<Scalar>;
+    } = {},
   ): Promise<Tensor> {
+    requireOptions(options, ["maxRank", "weights"]);
     requireList("the terms", terms);
     const maxRank = maxRankOf(options);
     if (terms.length === 0) throw new InputError("a sum needs at least one term");
@@ -130,6 +139,7 @@ export abstract class LowRankTensor extends Resident {
     return [...this.stored.tensor.shape];
   }
 
+  /** Whether the entries are real or complex. */
   get field(): Field {
     return this.stored.tensor.field;
   }
@@ -149,6 +159,7 @@ export abstract class LowRankTensor extends Resident {
 
   /** factor·X, without truncation. */
   async scale(factor: Scalar, options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
     requireFiniteScalar("the factor", factor);
     const stored = await deriveTensor([this.stored], options, async (work, [x]) => {
       using scratch = work.scope();
@@ -159,22 +170,26 @@ export abstract class LowRankTensor extends Resident {
   }
 
   /** X + Y */
-  add(other: this, options: TensorOptions = {}): Promise<this> {
-    return this.combine([this, other], [1, 1], options);
+  async add(other: this, options: TensorOptions = {}): Promise<this> {
+    requireOptions(options, ["maxRank"]);
+    return await this.combine([this, other], [1, 1], options);
   }
 
   /** X − Y */
-  subtract(other: this, options: TensorOptions = {}): Promise<this> {
-    return this.combine([this, other], [1, -1], options);
+  async subtract(other: this, options: TensorOptions = {}): Promise<this> {
+    requireOptions(options, ["maxRank"]);
+    return await this.combine([this, other], [1, -1], options);
   }
 
   /** The same tensor at another tolerance or rank, or on another device. */
-  recompress(options: TensorOptions = {}): Promise<this> {
-    return this.combine([this], [1], options);
+  async recompress(options: TensorOptions = {}): Promise<this> {
+    requireOptions(options, ["maxRank"]);
+    return await this.combine([this], [1], options);
   }
 
   /** X ×ₖ A: every fibre along the mode, counted from 0, is multiplied by A. Nothing is truncated. */
   async modeProduct(mode: number, matrix: OperandInput | Operator, options: ComputeOptions = {}): Promise<this> {
+    requireOptions(options, []);
     requireInteger("the mode", mode, 0, this.shape.length - 1);
     using operand = Operand.of("the matrix", matrix, {});
     if (operand.tree.cols !== this.shape[mode]) {
@@ -192,10 +207,11 @@ export abstract class LowRankTensor extends Resident {
   }
 
   /** Σ conj(x)·y over all entries, to rounding errors of ‖X‖·‖Y‖. For a distance, take the norm of `subtract`. */
-  async inner(other: this): Promise<Scalar> {
+  async inner(other: this, options: ComputeOptions = {}): Promise<Scalar> {
+    requireOptions(options, []);
     const { tensor, backend, lease } = peer(this.format, this, other);
     using _lease = Lease.of(undefined, lease);
-    return await workOn(this.stored, {}, async (work, context) => {
+    return await workOn(this.stored, options, async (work, context) => {
       const y = await transferTensor(context.workspace(backend), tensor, work);
       const [{ value, scale }] = await innerProducts(work, this.stored.tensor, [y]);
       return applyScale(
@@ -206,31 +222,36 @@ export abstract class LowRankTensor extends Resident {
   }
 
   /** The Frobenius norm. Throws `NumericalError` if it overflows, which `logNorm` never does. */
-  norm(): Promise<number> {
+  async norm(options: ComputeOptions = {}): Promise<number> {
+    requireOptions(options, []);
     const { abs } = this.stored.tensor.scale;
-    return workOn(this.stored, {}, () => Promise.resolve(applyScale(DenseMatrix.identity(1), abs).real[0]));
+    return await workOn(this.stored, options, () => Promise.resolve(applyScale(DenseMatrix.identity(1), abs).real[0]));
   }
 
   /** The natural logarithm of the Frobenius norm. */
-  logNorm(): Promise<number> {
-    return workOn(this.stored, {}, () => Promise.resolve(Math.LN2 * this.stored.tensor.scale.log2));
+  async logNorm(options: ComputeOptions = {}): Promise<number> {
+    requireOptions(options, []);
+    return await workOn(this.stored, options, () => Promise.resolve(Math.LN2 * this.stored.tensor.scale.log2));
   }
 
   /** For each of `ranks`, the singular values of the unfolding there over the norm of the tensor, descending. */
-  singularValues(): Promise<Float64Array[]> {
-    return workOn(this.stored, {}, (work) => singularValuesOf(work, this.stored.tensor));
+  async singularValues(options: ComputeOptions = {}): Promise<Float64Array[]> {
+    requireOptions(options, []);
+    return await workOn(this.stored, options, (work) => singularValuesOf(work, this.stored.tensor));
   }
 
   /** A column with one entry for each row of `indices`, which has an index from 0 for each mode. */
-  async entries(indices: MatrixInput, options: Pick<ComputeOptions, "signal"> = {}): Promise<DenseMatrix> {
+  async entries(indices: MatrixInput, options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
     const rows = indexRows(indices, this.shape, "mode");
     const { real, imag } = await workOn(this.stored, options, (work) => slicesOf(work, this.stored.tensor, rows, 1));
     return new DenseMatrix(rows.length, 1, real, imag);
   }
 
   /** All entries, on the host. More than 2²⁸ are refused at once, by an `OutOfMemoryError` that says how many. */
-  toDense(options: Pick<ComputeOptions, "signal"> = {}): Promise<DenseTensor> {
-    return workOn(this.stored, options, (work) => denseOf(work, this.stored.tensor));
+  async toDense(options: ComputeOptions = {}): Promise<DenseTensor> {
+    requireOptions(options, []);
+    return await workOn(this.stored, options, (work) => denseOf(work, this.stored.tensor));
   }
 
   private get kind(): TensorKind<this> {
@@ -238,7 +259,6 @@ export abstract class LowRankTensor extends Resident {
   }
 
   private async combine(terms: readonly this[], weights: readonly number[], options: TensorOptions): Promise<this> {
-    requireOptions(options);
     return (await LowRankTensor.sum.call(this.kind, terms, { ...options, weights })) as this;
   }
 }
@@ -247,14 +267,12 @@ const make = <Tensor>(kind: TensorKind<Tensor>, stored: StoredTensor): Tensor =>
   new (kind as unknown as new (stored: StoredTensor) => Tensor)(stored);
 
 function treeFor(format: TensorFormat, order: number, options: TensorBuildOptions): DimensionTree {
-  requireOptions(options);
   if (order === 0) throw new InputError("a tensor must have at least one mode");
   if (options.tree !== undefined && format !== "ht") throw new InputError("only a HierarchicalTucker takes a tree");
   return DimensionTree.of(format, order, options.tree);
 }
 
 function maxRankOf(options: TensorOptions): number | undefined {
-  requireOptions(options);
   if (options.maxRank !== undefined) requireInteger("maxRank", options.maxRank, 1);
   return options.maxRank;
 }

@@ -1,4 +1,4 @@
-import { requireOneOf } from "../../matrix/checks.js";
+import { requireKeys, requireList, requireOneOf } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import { refuseForeign } from "../foreign.js";
@@ -19,6 +19,7 @@ import {
 } from "./numbers.js";
 import { Table, type TableOptions } from "./table.js";
 
+/** What `readColumns` returns. */
 export interface Columns {
   /** The columns in the order asked for, of the rows that have them all. */
   readonly values: DenseMatrix;
@@ -37,12 +38,14 @@ const CONVINCING_ROWS = 10;
  *
  * @example const { values, skipped } = await readColumns("co2.csv", ["date", "co2"]);
  */
-export function readColumns(
+export async function readColumns(
   source: FileSource,
   columns: readonly (string | number)[],
   options: TableOptions = {},
 ): Promise<Columns> {
-  return withTable(source, (table) => completeRows(table, table.cells(columns), () => options), columns);
+  requireKeys(options, ["decimal", "dates"]);
+  requireList("the columns", columns);
+  return await withTable(source, (table) => completeRows(table, table.cells(columns), () => options), columns);
 }
 
 /** The columns of a table that hold numbers or dates: the number of each from 1, and its name if it has one. */

@@ -1,20 +1,21 @@
 import type { ComputeOptions } from "../../device/context.js";
 import { Resource } from "../../device/disposal.js";
 import { workOn, type Stored } from "../../formats/stored.js";
-import { requireConforming, requireInteger, requireList } from "../../matrix/checks.js";
+import { requireConforming, requireInteger, requireList, requireOptions } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
 import type { Field } from "../../matrix/scalar.js";
 import type { VectorMap } from "./problem.js";
 
-type Abortable = Pick<ComputeOptions, "signal">;
-
 const COLUMNS_AT_ONCE = 256;
 
 /** The matrix Q of eigenvectors, column j for eigenvalue j. It stays on the device, in the method's own form. */
 export class Eigenvectors extends Resource {
+  /** The order of the matrix. */
   readonly rows: number;
+  /** The number of eigenvalues. */
   readonly cols: number;
+  /** Whether the entries are real or complex. */
   readonly field: Field;
   private readonly map: VectorMap;
   private readonly place: Pick<Stored, "device" | "backend" | "tol" | "lease">;
@@ -33,21 +34,24 @@ export class Eigenvectors extends Resource {
   }
 
   /** QX */
-  async apply(x: MatrixInput, options: Abortable = {}): Promise<DenseMatrix> {
+  async apply(x: MatrixInput, options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
     const coefficients = denseMatrix("the coefficients", x);
     requireConforming(this, coefficients);
     return await workOn(this.place, options, (work) => this.map(work, coefficients, false));
   }
 
   /** QᴴX */
-  async applyAdjoint(x: MatrixInput, options: Abortable = {}): Promise<DenseMatrix> {
+  async applyAdjoint(x: MatrixInput, options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
     const vectors = denseMatrix("the vectors", x);
     requireConforming({ rows: this.cols, cols: this.rows }, vectors);
     return await workOn(this.place, options, (work) => this.map(work, vectors, true));
   }
 
   /** The eigenvectors with these indices, in this order. */
-  async columns(indices: ArrayLike<number>, options: Abortable = {}): Promise<DenseMatrix> {
+  async columns(indices: ArrayLike<number>, options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
     requireList("the indices", indices);
     const wanted = Array.from(indices);
     for (const index of wanted) requireInteger("the index of an eigenvector", index, 0, this.cols - 1);
@@ -66,8 +70,9 @@ export class Eigenvectors extends Resource {
   }
 
   /** All of them, on the host. */
-  toDense(options: Abortable = {}): Promise<DenseMatrix> {
-    return this.columns(
+  async toDense(options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
+    return await this.columns(
       Array.from({ length: this.cols }, (_, j) => j),
       options,
     );

@@ -16,6 +16,7 @@ import { EIGH_METHODS, METHODS, type EighMethod } from "./methods.js";
 import { selectionOf, type SelectionOptions } from "./selection.js";
 import { residualOf } from "./verify.js";
 
+/** The options of `eigh`. */
 export interface EighOptions extends SolverOptions<EighMethod>, SelectionOptions, Omit<TreeOptions, "colTree"> {
   /** A positive definite M, for Ax = λMx. The eigenvectors then have QᴴMQ = I. */
   readonly mass?: OperandInput;
@@ -25,9 +26,11 @@ export interface EighOptions extends SolverOptions<EighMethod>, SelectionOptions
   readonly baseSize?: number;
 }
 
+/** What `eigh` returns. */
 export interface EighResult {
   /** Ascending. */
   readonly values: Float64Array;
+  /** With the option `vectors`. The caller's to dispose. */
   readonly vectors?: Eigenvectors;
   /**
    * `residual` is the larger of ‖AQ − QΛ‖₂/‖A‖₂ and ‖QᴴQ − I‖₂, estimated by the power method; with a mass matrix,
@@ -49,7 +52,17 @@ const AIMS = [1, 1 / 16];
 export async function eigh(a: OperandInput, options: EighOptions & { vectors: true }): Promise<Required<EighResult>>;
 export async function eigh(a: OperandInput, options?: EighOptions): Promise<EighResult>;
 export async function eigh(input: OperandInput, options: EighOptions = {}): Promise<EighResult> {
-  requireOptions(options);
+  requireOptions(options, [
+    "method",
+    "mass",
+    "vectors",
+    "baseSize",
+    "smallest",
+    "index",
+    "interval",
+    "leafSize",
+    "tree",
+  ]);
   const { method = "auto", vectors = false, baseSize } = options;
   requireOneOf("method", method, EIGH_METHODS);
   requireFlag("vectors", vectors);

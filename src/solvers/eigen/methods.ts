@@ -8,6 +8,8 @@ import { bySecularEquation } from "./secular/secular.js";
 import { bySlicing } from "./slicing/slicing.js";
 import { byDenseSolver, byHsdc } from "./whole-spectrum.js";
 
+export type EighMethod = "dense" | "hsdc" | "secular" | "slicing" | "lobpcg" | "pinvit" | "folded" | "lr-cholesky";
+
 export const METHODS = {
   auto: byFastestMethod,
   dense: byDenseSolver,
@@ -18,7 +20,6 @@ export const METHODS = {
   pinvit: byPinvit,
   folded: byFoldedSpectrum,
   "lr-cholesky": byLrCholesky,
-} satisfies Record<string, EigenMethod>;
+} satisfies Record<EighMethod | "auto", EigenMethod>;
 
-export type EighMethod = Exclude<keyof typeof METHODS, "auto">;
 export const EIGH_METHODS = Object.keys(METHODS) as readonly (keyof typeof METHODS)[];

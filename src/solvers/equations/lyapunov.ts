@@ -2,12 +2,12 @@ import { hermitianPart } from "../../dense/blocks.js";
 import { Context } from "../../device/context.js";
 import type { OperandInput } from "../../formats/operand.js";
 import type { Operator } from "../../formats/operator/operator.js";
-import { describeShape, requireOneOf } from "../../matrix/checks.js";
+import { describeShape, requireOneOf, requireOptions } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
 import { isHermitian } from "../../matrix/properties.js";
-import type { TreeOptions } from "../../tree/block-tree.js";
+import { TREE_OPTIONS, type TreeOptions } from "../../tree/block-tree.js";
 import { pencilOf } from "../krylov/pencil.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../monitor.js";
 import { inCallersUnits } from "./low-rank/equation.js";
@@ -17,6 +17,7 @@ import { riemannianLyapunov } from "./riemannian/lyapunov.js";
 
 export const LYAPUNOV_METHODS = [...LOW_RANK_METHODS, "riemannian"] as const;
 
+/** The options of `lyapunov`. */
 export interface LyapunovOptions
   extends Omit<LowRankOptions, "method">, SolverOptions<(typeof LYAPUNOV_METHODS)[number]>, TreeOptions {
   /** E, regular. By default the identity. */
@@ -25,6 +26,7 @@ export interface LyapunovOptions
   readonly core?: MatrixInput;
 }
 
+/** What `lyapunov` returns. */
 export interface LyapunovResult {
   /** X = z·core·zᴴ. The columns are orthogonal, and come by descending length. */
   readonly z: DenseMatrix;
@@ -45,6 +47,7 @@ export async function lyapunov(
   b: MatrixInput,
   options: LyapunovOptions = {},
 ): Promise<LyapunovResult> {
+  requireOptions(options, ["method", "mass", "core", "maxIterations", "twoPass", ...TREE_OPTIONS]);
   const { method = "auto" } = options;
   requireOneOf("method", method, LYAPUNOV_METHODS);
   checkLowRankOptions({ ...options, method: method === "riemannian" ? "auto" : method });

@@ -3,11 +3,11 @@ import { Context } from "../../device/context.js";
 import type { Workspace } from "../../device/workspace.js";
 import type { OperandInput } from "../../formats/operand.js";
 import type { Operator } from "../../formats/operator/operator.js";
-import { requireInteger, requireOneOf } from "../../matrix/checks.js";
+import { requireInteger, requireOneOf, requireOptions } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { ConvergenceError, InputError, NumericalError } from "../../matrix/errors.js";
 import type { MatrixInput } from "../../matrix/input.js";
-import type { TreeOptions } from "../../tree/block-tree.js";
+import { TREE_OPTIONS, type TreeOptions } from "../../tree/block-tree.js";
 import { pencilOf } from "../krylov/pencil.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../monitor.js";
 import { DENSE_ORDER } from "./low-rank/dense.js";
@@ -20,6 +20,7 @@ export const RICCATI_METHODS = ["auto", "newton", "updated-newton"] as const;
 /** Up to this order `auto` answers a failure of Newton's method with the Hamiltonian, whose order is twice that. */
 const DENSE_FALLBACK_ORDER = 600;
 
+/** The options of `riccati`. */
 export interface RiccatiOptions extends SolverOptions<(typeof RICCATI_METHODS)[number]>, TreeOptions {
   /** E, regular. By default the identity. */
   readonly mass?: OperandInput | Operator;
@@ -29,6 +30,7 @@ export interface RiccatiOptions extends SolverOptions<(typeof RICCATI_METHODS)[n
   readonly maxIterations?: number;
 }
 
+/** What `riccati` returns. */
 export interface RiccatiResult {
   /** X = zzᴴ */
   readonly z: DenseMatrix;
@@ -50,6 +52,7 @@ export async function riccati(
   c: MatrixInput,
   options: RiccatiOptions = {},
 ): Promise<RiccatiResult> {
+  requireOptions(options, ["method", "mass", "initialGain", "maxIterations", ...TREE_OPTIONS]);
   const { method = "auto", maxIterations } = options;
   requireOneOf("method", method, RICCATI_METHODS);
   if (maxIterations !== undefined) requireInteger("maxIterations", maxIterations, 1);

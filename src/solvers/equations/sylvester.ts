@@ -1,12 +1,11 @@
 import { HierarchicalMatrix } from "../../formats/hierarchical-matrix.js";
 import type { OperandInput } from "../../formats/operand.js";
 import { isOperator, type Operator } from "../../formats/operator/operator.js";
-import { requireOneOf } from "../../matrix/checks.js";
+import { requireOneOf, requireOptions } from "../../matrix/checks.js";
 import { InputError } from "../../matrix/errors.js";
-import type { MatrixInput } from "../../matrix/input.js";
-import type { TreeOptions } from "../../tree/block-tree.js";
-import type { LowRankOptions } from "./low-rank/solve.js";
-import { sylvesterLowRank, type LowRankSylvesterResult } from "./low-rank/sylvester.js";
+import type { LowRankFactors, MatrixInput } from "../../matrix/input.js";
+import { TREE_OPTIONS } from "../../tree/block-tree.js";
+import { sylvesterLowRank, type LowRankSylvesterOptions, type LowRankSylvesterResult } from "./low-rank/sylvester.js";
 import {
   HIERARCHICAL_METHODS,
   sylvesterBanded,
@@ -19,12 +18,6 @@ import {
 
 /** For a C that is given as a matrix. */
 export const STRUCTURED_METHODS = ["auto", ...HIERARCHICAL_METHODS, "banded"] as const;
-
-/** u·vᴴ */
-interface Factors {
-  readonly u: MatrixInput;
-  readonly v: MatrixInput;
-}
 
 /**
  * Solves AX + XB = C for a C with low-rank off-diagonal blocks, and returns X in HODLR or HSS form.
@@ -48,16 +41,17 @@ export function sylvester(
 export function sylvester(
   a: OperandInput | Operator,
   b: OperandInput | Operator,
-  c: Factors,
-  options?: LowRankOptions & TreeOptions,
+  c: LowRankFactors,
+  options?: LowRankSylvesterOptions,
 ): Promise<LowRankSylvesterResult>;
 export async function sylvester(
   a: OperandInput | Operator,
   b: OperandInput | Operator,
-  c: OperandInput | Factors,
-  options: StructuredSylvesterOptions | BandedSylvesterOptions | LowRankOptions = {},
+  c: OperandInput | LowRankFactors,
+  options: StructuredSylvesterOptions | BandedSylvesterOptions | LowRankSylvesterOptions = {},
 ): Promise<StructuredSylvesterResult | BandedSylvesterResult | LowRankSylvesterResult> {
-  if (isFactors(c)) return await sylvesterLowRank(a, b, c, options as LowRankOptions);
+  requireOptions(options, ["method", "maxIterations", "twoPass", "maxBandwidth", ...TREE_OPTIONS]);
+  if (isFactors(c)) return await sylvesterLowRank(a, b, c, options as LowRankSylvesterOptions);
   requireOneOf<string>("the method for a C that is a matrix", options.method ?? "auto", STRUCTURED_METHODS);
   const operands = [withEntries("A", a), withEntries("B", b), c];
   return options.method === "banded"
@@ -65,7 +59,7 @@ export async function sylvester(
     : await sylvesterStructured(operands, options as StructuredSylvesterOptions);
 }
 
-const isFactors = (c: unknown): c is Factors => typeof c === "object" && c !== null && "u" in c && "v" in c;
+const isFactors = (c: unknown): c is LowRankFactors => typeof c === "object" && c !== null && "u" in c && "v" in c;
 
 function withEntries(name: string, input: OperandInput | Operator): OperandInput {
   if (input instanceof HierarchicalMatrix || !isOperator(input)) return input;

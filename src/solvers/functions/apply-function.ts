@@ -3,7 +3,7 @@ import { columns, combine, frobeniusNorm, multiple, sideBySide, subtract } from 
 import { Context } from "../../device/context.js";
 import type { OperandInput } from "../../formats/operand.js";
 import type { Operator } from "../../formats/operator/operator.js";
-import { requireConforming } from "../../matrix/checks.js";
+import { requireConforming, requireOptions } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
@@ -12,7 +12,9 @@ import { withBalancing } from "./balance.js";
 import { errorAgainst, floorOf, openOperand, restoreUnits, type Problem, type Reference } from "./problem.js";
 import { requireFunction, type FunctionOptions, type ScalarFunction } from "./scalar.js";
 
+/** What `applyMatrixFunction` returns. */
 export interface ApplyMatrixFunctionResult {
+  /** f(tA)B */
   readonly y: DenseMatrix;
   /**
    * `residual` estimates ‖Y − f(tA)B‖_F / ‖f(tA)B‖_F. For a random combination b of the columns and a random vector g,
@@ -37,6 +39,7 @@ export async function applyMatrixFunction(
   b: MatrixInput,
   options: FunctionOptions = {},
 ): Promise<ApplyMatrixFunctionResult> {
+  requireOptions(options, ["scale", "poles", "leafSize", "tree"]);
   requireFunction(f, options);
   using operand = openOperand(a, options);
   const vectors = denseMatrix("B", b);

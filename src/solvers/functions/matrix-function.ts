@@ -10,12 +10,11 @@ import { isOperator } from "../../formats/operator/operator.js";
 import { withLowRankTree } from "../../formats/sparse/ordering/clustering.js";
 import { store } from "../../formats/stored.js";
 import type { BandedMatrix } from "../../matrix/banded.js";
-import { requireInteger, requireOneOf } from "../../matrix/checks.js";
+import { requireInteger, requireOneOf, requireOptions } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError, NumericalError } from "../../matrix/errors.js";
 import { modulus, type Scalar } from "../../matrix/scalar.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
-import type { TreeOptions } from "../../tree/block-tree.js";
 import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
 import { roundingFloor } from "./action.js";
 import { withBalancing } from "./balance.js";
@@ -31,7 +30,8 @@ export const FUNCTION_METHODS = ["auto", "divide-conquer", "splitting", "quadrat
 
 type Method = keyof typeof METHODS;
 
-export interface MatrixFunctionOptions extends FunctionOptions, Omit<TreeOptions, "colTree"> {
+/** The options of `matrixFunction`. */
+export interface MatrixFunctionOptions extends FunctionOptions {
   /** `"auto"`, the default, picks the fastest that meets `tol`. A named method runs that method and no other. */
   readonly method?: (typeof FUNCTION_METHODS)[number];
   /** Leaves out the matrix, and the work of putting it together. */
@@ -40,7 +40,9 @@ export interface MatrixFunctionOptions extends FunctionOptions, Omit<TreeOptions
   readonly blockSize?: number;
 }
 
+/** What `matrixFunction` returns with `only: "trace"`. */
 export interface MatrixFunctionTraceResult {
+  /** Of f(tA). */
   readonly trace: Scalar;
   /**
    * `residual` estimates ‖F − f(tA)‖_F / ‖f(tA)‖_F, from random probes whose products with f(tA) come from a Krylov
@@ -51,12 +53,15 @@ export interface MatrixFunctionTraceResult {
   readonly report: Report;
 }
 
+/** What `matrixFunction` returns with `only: "diagonal"`. */
 export interface MatrixFunctionDiagonalResult extends MatrixFunctionTraceResult {
   /** One column, which is real if the result is Hermitian. */
   readonly diagonal: DenseMatrix;
 }
 
+/** What `matrixFunction` returns. */
 export interface MatrixFunctionResult<Matrix = Hss> extends MatrixFunctionDiagonalResult {
+  /** f(tA). In HSS form it is the caller's to dispose. */
   readonly matrix: Matrix;
 }
 
@@ -132,6 +137,7 @@ export async function matrixFunction(
   f: ScalarFunction,
   options: MatrixFunctionOptions = {},
 ): Promise<AnyResult> {
+  requireOptions(options, ["method", "only", "blockSize", "scale", "poles", "leafSize", "tree"]);
   requireFunction(f, options);
   const { method = "auto" } = options;
   requireChoices(a, options);
@@ -233,7 +239,6 @@ function requireChoices(a: OperandInput, { method = "auto", only, blockSize }: M
   if (blockSize === undefined) return;
   requireInteger("blockSize", blockSize, 2);
   if (blockSize % 2 !== 0) throw new InputError(`blockSize must be even, not ${blockSize}`);
-  if (method !== "splitting") throw new InputError('blockSize belongs to the method "splitting"');
 }
 
 async function choose(problem: Problem, { f, poles, tau, hermitian }: Plan, diagonalOnly: boolean): Promise<Method[]> {

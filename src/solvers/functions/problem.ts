@@ -15,7 +15,6 @@ import { InputError, NumericalError } from "../../matrix/errors.js";
 import { largestEntry } from "../../matrix/properties.js";
 import { F64_ROUNDOFF, powerOfTwoNear } from "../../matrix/scalar.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
-import type { TreeOptions } from "../../tree/block-tree.js";
 import { action, HIGHEST_FLOOR, roundingFloor, type Action, type ActionRequest } from "./action.js";
 import { blocksMap, operatorMap, type LinearMap } from "./maps.js";
 import { planFor, type Plan } from "./plan.js";
@@ -38,7 +37,7 @@ const LARGEST_DENSE_SOLVE = 1024;
 const LARGEST_DENSE_SOLVE_AT_LOW_RANK = 256;
 
 /** A, or for t = 0 the zero matrix. */
-export function openOperand(a: OperandInput | Operator, options: TreeOptions & FunctionOptions): Operand {
+export function openOperand(a: OperandInput | Operator, options: FunctionOptions): Operand {
   const operand = Operand.of("the matrix", a, options);
   const { rows, cols } = operand.tree;
   if (rows === cols && rows > 0 && options.scale !== 0) return operand;

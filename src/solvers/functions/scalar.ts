@@ -1,13 +1,8 @@
 /** The functions that can be taken of a matrix, as the caller states them. */
-import {
-  requireFiniteNumber,
-  requireFiniteScalar,
-  requireList,
-  requireOneOf,
-  requireOptions,
-} from "../../matrix/checks.js";
+import { requireFiniteNumber, requireFiniteScalar, requireList, requireOneOf } from "../../matrix/checks.js";
 import { DomainError, InputError, NumericalError } from "../../matrix/errors.js";
 import type { Complex, Scalar } from "../../matrix/scalar.js";
+import type { TreeOptions } from "../../tree/block-tree.js";
 import type { SolverOptions } from "../monitor.js";
 
 export const FUNCTION_NAMES = ["exp", "sqrt", "invsqrt", "log", "sign", "fermi"] as const;
@@ -20,7 +15,8 @@ export type FunctionName = (typeof FUNCTION_NAMES)[number];
  */
 export type ScalarFunction = FunctionName | ((x: number) => Scalar) | { readonly complex: (z: Complex) => Scalar };
 
-export interface FunctionOptions extends Omit<SolverOptions<never>, "method"> {
+/** The options of `applyMatrixFunction` and `updateMatrixFunction`, which `matrixFunction` has too. */
+export interface FunctionOptions extends Omit<SolverOptions<never>, "method">, Omit<TreeOptions, "colTree"> {
   /** The t of f(tA). Default 1. */
   readonly scale?: number;
   /**
@@ -31,7 +27,6 @@ export interface FunctionOptions extends Omit<SolverOptions<never>, "method"> {
 }
 
 export function requireFunction(f: ScalarFunction, options: FunctionOptions): void {
-  requireOptions(options);
   const { scale = 1, poles } = options;
   const given: unknown = f;
   if (typeof f === "string") requireOneOf("the function", f, FUNCTION_NAMES);

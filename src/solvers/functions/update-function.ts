@@ -5,10 +5,10 @@ import { Context } from "../../device/context.js";
 import type { Workspace } from "../../device/workspace.js";
 import type { OperandInput } from "../../formats/operand.js";
 import type { Operator } from "../../formats/operator/operator.js";
-import { describeShape } from "../../matrix/checks.js";
+import { describeShape, requireOptions } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { InputError, NumericalError } from "../../matrix/errors.js";
-import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
+import { denseMatrix, type LowRankFactors, type MatrixInput } from "../../matrix/input.js";
 import { commonField, F64_ROUNDOFF, powerOfTwoNear } from "../../matrix/scalar.js";
 import { pieceOf } from "../equations/structured/pieces.js";
 import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
@@ -18,9 +18,11 @@ import { errorAgainst, floorOf, openOperand, PROBES, Problem, restoreUnits } fro
 import { requireFunction, type FunctionOptions, type ScalarFunction } from "./scalar.js";
 import { krylovUpdates } from "./update.js";
 
+/** What `updateMatrixFunction` returns. */
 export interface UpdateMatrixFunctionResult {
   /** The change of the function is u·vᴴ. */
   readonly u: DenseMatrix;
+  /** As many columns as `u`. */
   readonly v: DenseMatrix;
   /**
    * `residual` estimates the Frobenius norm of the error over the larger of those of the function before and after,
@@ -39,9 +41,10 @@ export interface UpdateMatrixFunctionResult {
 export async function updateMatrixFunction(
   a: OperandInput | Operator,
   f: ScalarFunction,
-  change: { readonly u: MatrixInput; readonly v: MatrixInput },
+  change: LowRankFactors,
   options: FunctionOptions = {},
 ): Promise<UpdateMatrixFunctionResult> {
+  requireOptions(options, ["scale", "poles", "leafSize", "tree"]);
   requireFunction(f, options);
   using operand = openOperand(a, options);
   const n = operand.tree.rows;

@@ -26,6 +26,7 @@ import { drawPosterior, drawPrior } from "./sample.js";
 
 export const GAUSSIAN_PROCESS_METHODS = ["auto", "hodlr", "hss"] as const;
 
+/** The options of `GaussianProcess.fromData` and `GaussianProcess.fit`. */
 export interface GaussianProcessOptions
   extends SolverOptions<(typeof GAUSSIAN_PROCESS_METHODS)[number]>, Pick<TreeOptions, "leafSize"> {
   /** The variance of the error of each value. */
@@ -34,12 +35,15 @@ export interface GaussianProcessOptions
   readonly mean?: number;
 }
 
-export interface SampleOptions extends Pick<ComputeOptions, "seed" | "signal"> {
+/** The options of `sample` and `samplePrior`. */
+export interface SampleOptions extends ComputeOptions {
   /** How many functions to draw. Default 1. */
   readonly count?: number;
 }
 
+/** The posterior at each of the new points. */
 export interface Prediction {
+  /** Of the function, with the prior mean included. */
   readonly mean: Float64Array;
   /** Of the function, without the noise. Never negative. */
   readonly variance: Float64Array;
@@ -47,8 +51,11 @@ export interface Prediction {
 
 /** The derivatives of the log-likelihood. */
 export interface LikelihoodGradient {
+  /** By the length of the kernel. */
   readonly length: number;
+  /** By the variance of the kernel. */
   readonly variance: number;
+  /** By the variance of the noise. */
   readonly noise: number;
 }
 
@@ -66,6 +73,7 @@ const FLOOR_ROUNDINGS = 256;
 export class GaussianProcess<K extends Kernel = Kernel> extends Resource {
   /** As given, or as fitted. */
   readonly kernel: K;
+  /** The variance of the error of each value: as given, or as fitted. */
   readonly noise: number;
   /** log p(y) = −((y − mean)ᵀα + log det C + n·log 2π) / 2 */
   readonly logLikelihood: number;
@@ -96,26 +104,26 @@ export class GaussianProcess<K extends Kernel = Kernel> extends Resource {
    * @throws SingularMatrixError if points repeat and the noise is zero.
    * @throws NotPositiveDefiniteError if C is singular to working precision.
    */
-  static fromData<K extends Kernel>(
+  static async fromData<K extends Kernel>(
     points: MatrixInput,
     values: MatrixInput,
     kernel: K,
     options: GaussianProcessOptions,
   ): Promise<GaussianProcess<K>> {
-    return GaussianProcess.create(points, values, kernel, options, false);
+    return await GaussianProcess.create(points, values, kernel, options, false);
   }
 
   /**
    * As `fromData`, with the length, variance and noise of the nearest maximum of the likelihood. The given ones are
    * where the search starts. A noise of zero stays zero.
    */
-  static fit(
+  static async fit(
     points: MatrixInput,
     values: MatrixInput,
     kernel: RadialKernel,
     options: GaussianProcessOptions,
   ): Promise<GaussianProcess<RadialKernel>> {
-    return GaussianProcess.create(points, values, kernel, options, true);
+    return await GaussianProcess.create(points, values, kernel, options, true);
   }
 
   /** Functions of mean zero and covariance K at the points, one in each column. */
@@ -124,7 +132,7 @@ export class GaussianProcess<K extends Kernel = Kernel> extends Resource {
     kernel: Kernel,
     options: SampleOptions & ComputeOptions & Pick<TreeOptions, "leafSize"> = {},
   ): Promise<DenseMatrix> {
-    requireOptions(options);
+    requireOptions(options, ["count", "leafSize"]);
     const { count = 1, leafSize } = options;
     requireInteger("count", count, 0);
     const model = { points: checkedPoints("the points", points), kernel: checkedKernel(kernel), leafSize };
@@ -141,6 +149,7 @@ export class GaussianProcess<K extends Kernel = Kernel> extends Resource {
     fitting: boolean,
   ): Promise<GaussianProcess<K>> {
     if (!options) throw new InputError("the options must give the noise, such as { noise: 0.01 }");
+    requireOptions(options, ["method", "noise", "mean", "leafSize"]);
     const { mean, ...data } = checkedData(points, values, kernel, options);
     const start = fitting ? requireRadial(data.kernel, "a fit") : undefined;
     const context = await Context.open(options);
@@ -170,7 +179,8 @@ export class GaussianProcess<K extends Kernel = Kernel> extends Resource {
   }
 
   /** The posterior mean and variance of f at each point. */
-  async predict(points: MatrixInput, options: Pick<ComputeOptions, "signal"> = {}): Promise<Prediction> {
+  async predict(points: MatrixInput, options: ComputeOptions = {}): Promise<Prediction> {
+    requireOptions(options, []);
     const { posterior } = this;
     const targets = this.checkedTargets(points);
     const { sums, variance } = await this.run(options, (work) =>
@@ -181,7 +191,7 @@ export class GaussianProcess<K extends Kernel = Kernel> extends Resource {
 
   /** Functions from the posterior at the points, without noise, one in each column. */
   async sample(points: MatrixInput, options: SampleOptions = {}): Promise<DenseMatrix> {
-    requireOptions(options);
+    requireOptions(options, ["count"]);
     const { count = 1 } = options;
     requireInteger("count", count, 0);
     const targets = this.checkedTargets(points);
@@ -194,7 +204,8 @@ export class GaussianProcess<K extends Kernel = Kernel> extends Resource {
   }
 
   /** The derivatives of `logLikelihood` by the parameters, for a built-in kernel. */
-  async gradient(options: Pick<ComputeOptions, "signal"> = {}): Promise<LikelihoodGradient> {
+  async gradient(options: ComputeOptions = {}): Promise<LikelihoodGradient> {
+    requireOptions(options, []);
     const { posterior, noise } = this;
     const kernel = requireRadial(this.kernel, "a gradient");
     const parts = await this.run(options, (work) => sensitivities(work, posterior, kernel));

@@ -43,14 +43,17 @@ export function kronsum<Tensor extends LowRankTensor>(
 export function kronsum<Format extends "tt" | "tucker" | "ht">(
   coefficients: readonly (OperandInput | Operator)[],
   vectors: readonly MatrixInput[],
-  options: LowRankKronsumOptions & { readonly format: Format },
+  options: LowRankKronsumOptions & {
+    /** That of the solution. */
+    readonly format: Format;
+  },
 ): Promise<LowRankKronsumResult<{ tt: TensorTrain; tucker: Tucker; ht: HierarchicalTucker }[Format]>>;
 export async function kronsum(
   coefficients: readonly (OperandInput | Operator)[],
   rhs: DenseTensor | MatrixInput | LowRankTensor | readonly MatrixInput[],
-  options: KronsumOptions | LowRankKronsumOptions = {},
+  options: KronsumOptions | Parameters<typeof solveLowRank>[2] = {},
 ): Promise<KronsumResult | LowRankKronsumResult<LowRankTensor>> {
-  requireOptions(options);
+  requireOptions(options, ["method", "leafSize", "terms", "maxRank", "maxIterations", "exponentials", "format"]);
   const lowRank = options as Parameters<typeof solveLowRank>[2];
   if (rhs instanceof LowRankTensor || lowRank.format !== undefined) {
     return await solveLowRank(coefficients, rhs as LowRankTensor | readonly MatrixInput[], lowRank);

@@ -3,16 +3,15 @@ import type { HostLowRank } from "../../formats/lowrank/low-rank.js";
 import { describeShape } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
-import { denseMatrix } from "../../matrix/input.js";
+import { denseMatrix, type LowRankFactors } from "../../matrix/input.js";
 import { largestEntry } from "../../matrix/properties.js";
 import { powerOfTwoNear } from "../../matrix/scalar.js";
 import { areEqual, requireReal, requireRows, type Operands } from "./operands.js";
-import type { Factors } from "./options.js";
 
 /** The caller's u·vᵀ as `matrix` times both `units`. Its factors have entries near 1, and are one if u = ±v. */
 export function checkedFactors(
   owner: string,
-  factors: Partial<Factors> | undefined,
+  factors: Partial<LowRankFactors> | undefined,
   { left, right }: Operands,
 ): { matrix: HostLowRank; units: number[] } {
   if (!factors?.u || !factors.v) throw new InputError(`${owner}factors must be given as { u, v }`);

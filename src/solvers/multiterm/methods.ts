@@ -7,6 +7,8 @@ import type { Method } from "./problem.js";
 import { riemannian } from "./riemannian/method.js";
 import { ssCg } from "./ss-cg.js";
 
+export type MultitermMethod = "ss-cg" | "cg" | "gmres" | "fom" | "extended-krylov" | "riemannian" | "cur";
+
 export const METHODS = {
   auto: automatic,
   "ss-cg": ssCg,
@@ -16,8 +18,6 @@ export const METHODS = {
   "extended-krylov": extendedKrylov,
   riemannian,
   cur,
-} satisfies Record<string, Method>;
-
-export type MultitermMethod = Exclude<keyof typeof METHODS, "auto">;
+} satisfies Record<MultitermMethod | "auto", Method>;
 
 export const MULTITERM_METHODS = Object.keys(METHODS) as (keyof typeof METHODS)[];

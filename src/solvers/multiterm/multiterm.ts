@@ -4,9 +4,10 @@ import { multiply } from "../../dense/product.js";
 import { Context, hostWorkspace } from "../../device/context.js";
 import type { Workspace } from "../../device/workspace.js";
 import { LowRankBlocks, type HostLowRank } from "../../formats/lowrank/low-rank.js";
-import { requireOneOf } from "../../matrix/checks.js";
+import { requireOneOf, requireOptions } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
+import type { LowRankFactors } from "../../matrix/input.js";
 import type { TreeOptions } from "../../tree/block-tree.js";
 import { balanced, inCallersUnits } from "../equations/low-rank/equation.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../monitor.js";
@@ -14,16 +15,19 @@ import { checkCurSettings, solveWithCurSettings } from "./cur/evolution.js";
 import { checkedFactors } from "./factors.js";
 import { METHODS, MULTITERM_METHODS, type MultitermMethod } from "./methods.js";
 import { Operands, type CoefficientInput } from "./operands.js";
-import { checkSettings, type Factors, type MultitermSettings } from "./options.js";
+import { checkSettings, type MultitermSettings } from "./options.js";
 import { Problem, type Method, type Outcome } from "./problem.js";
 import { requireSolvable } from "./singularity.js";
 
+/** The options of `multiterm`. */
 export interface MultitermOptions
   extends SolverOptions<MultitermMethod>, MultitermSettings, Pick<TreeOptions, "leafSize"> {}
 
+/** What `multiterm` returns. */
 export interface MultitermResult {
   /** X = u·vᵀ */
   readonly u: DenseMatrix;
+  /** As many columns as `u`. */
   readonly v: DenseMatrix;
   /** `residual` is ‖Σ AᵢXBᵢᵀ − UVᵀ‖ / ‖UVᵀ‖ in the Frobenius norm, and `rank` the number of columns. */
   readonly report: Report;
@@ -39,13 +43,24 @@ export interface MultitermResult {
 export async function multiterm(
   left: readonly CoefficientInput[],
   right: readonly CoefficientInput[],
-  rhs: Factors,
+  rhs: LowRankFactors,
   options: MultitermOptions = {},
 ): Promise<MultitermResult> {
+  requireOptions(options, [
+    "method",
+    "preconditionTerms",
+    "preconditioner",
+    "maxRank",
+    "maxIterations",
+    "randomized",
+    "entrywise",
+    "time",
+    "leafSize",
+  ]);
   const { method = "auto" } = options;
   requireOneOf("method", method, MULTITERM_METHODS);
   using operands = new Operands(left, right, { leafSize: options.leafSize });
-  checkSettings(options, method, left.length);
+  checkSettings(options, left.length);
   checkCurSettings(options, method);
   const { matrix, units } = checkedFactors("the right-hand side's ", rhs, operands);
   const context = await Context.open(options, operands.distinct.find((a) => a.inherited.device)?.inherited);

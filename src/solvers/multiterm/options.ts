@@ -1,14 +1,8 @@
-import { requireInteger } from "../../matrix/checks.js";
+import { requireFlag, requireInteger } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
-import type { MatrixInput } from "../../matrix/input.js";
+import type { LowRankFactors } from "../../matrix/input.js";
 import type { CurSettings } from "./cur/evolution.js";
-
-/** The matrix u·vᵀ. */
-export interface Factors<Matrix = MatrixInput> {
-  readonly u: Matrix;
-  readonly v: Matrix;
-}
 
 /** The options that are particular to multiterm equations. */
 export interface MultitermSettings extends CurSettings {
@@ -18,7 +12,7 @@ export interface MultitermSettings extends CurSettings {
    */
   readonly preconditionTerms?: 0 | 1 | 2;
   /** The caller's own approximate inverse of the whole operator, in place of `preconditionTerms`. */
-  readonly preconditioner?: (residual: Factors<DenseMatrix>) => Factors | Promise<Factors>;
+  readonly preconditioner?: (residual: LowRankFactors<DenseMatrix>) => LowRankFactors | Promise<LowRankFactors>;
   /** The most columns of the solution. By default as many as `tol` needs. */
   readonly maxRank?: number;
   /** The most steps of the method. The default depends on it. */
@@ -27,13 +21,13 @@ export interface MultitermSettings extends CurSettings {
   readonly randomized?: boolean;
 }
 
-export function checkSettings(settings: MultitermSettings, method: string, termCount: number): void {
+export function checkSettings(settings: MultitermSettings, termCount: number): void {
   const { preconditionTerms, preconditioner, maxRank, maxIterations, randomized } = settings;
   if (preconditionTerms !== undefined)
     requireInteger("preconditionTerms", preconditionTerms, 0, Math.min(2, termCount));
   if (maxRank !== undefined) requireInteger("maxRank", maxRank, 1);
   if (maxIterations !== undefined) requireInteger("maxIterations", maxIterations, 1);
-  if (randomized && method !== "ss-cg") throw new InputError('randomized is an option of the method "ss-cg" only');
+  requireFlag("randomized", randomized);
   if (preconditioner === undefined) return;
   if (typeof preconditioner !== "function") throw new InputError("preconditioner must be a function");
   if (preconditionTerms !== undefined) throw new InputError("give preconditioner or preconditionTerms, not both");

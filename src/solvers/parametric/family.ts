@@ -26,13 +26,15 @@ export class Family extends Resource {
   /** Whether a solver may take another ᾱ: the caller named none, and A(α) can be formed. */
   readonly isCenterFree: boolean;
   private readonly onHost: readonly HostMatrix[];
+  private readonly leafSize: number | undefined;
 
   constructor(
     inputs: readonly Coefficient[],
     samples: Samples,
-    { mass, center }: { readonly mass?: Coefficient; readonly center?: ArrayLike<number> },
+    { mass, center, leafSize }: { mass?: Coefficient; center?: ArrayLike<number>; leafSize?: number },
   ) {
     super();
+    this.leafSize = leafSize;
     requireList("the coefficients", inputs);
     if (inputs.length < 2) throw new InputError("give A0 and at least one more coefficient, one for each parameter");
     this.samples = checkedSamples(samples, inputs.length - 1);
@@ -51,8 +53,8 @@ export class Family extends Resource {
       throw new InputError("a center other than 0 needs dense, sparse or banded coefficients; move it into A0 instead");
     }
     try {
-      for (const [j, a] of checked.entries()) this.coefficients.push(Operand.of(`A${j}`, a, {}));
-      this.mass = mass === undefined ? undefined : Operand.of("the mass matrix", mass, {});
+      for (const [j, a] of checked.entries()) this.coefficients.push(Operand.of(`A${j}`, a, { leafSize }));
+      this.mass = mass === undefined ? undefined : Operand.of("the mass matrix", mass, { leafSize });
       for (const { name, tree, field } of this.operands) {
         requireSquare(name, tree);
         if (field !== "real") throw new InputError(`${name} must be real`);
@@ -84,7 +86,7 @@ export class Family extends Resource {
 
   /** A(ᾱ) for another ᾱ, if all coefficients are on the host. */
   at(center: readonly number[]): Operand {
-    return Operand.of("A at the center", weightedSum(this.onHost, [1, ...center]), {});
+    return Operand.of("A at the center", weightedSum(this.onHost, [1, ...center]), { leafSize: this.leafSize });
   }
 
   /** @throws InputError that says where the symmetry fails. */

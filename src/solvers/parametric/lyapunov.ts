@@ -4,8 +4,9 @@ import { DeviceOperator } from "../../formats/operator/device-operator.js";
 import { balancedModes, DimensionTree } from "../../formats/tensor/dimension-tree.js";
 import { TENSOR_SPACE } from "../../formats/tensor/space.js";
 import { requireInteger, requireOneOf, requireOptions } from "../../matrix/checks.js";
-import { InputError, NotPositiveDefiniteError } from "../../matrix/errors.js";
+import { NotPositiveDefiniteError } from "../../matrix/errors.js";
 import type { MatrixInput } from "../../matrix/input.js";
+import type { TreeOptions } from "../../tree/block-tree.js";
 import { conjugateGradients } from "../krylov/cg.js";
 import { Monitor, type Report, type SolverOptions } from "../monitor.js";
 import { balance } from "./balance.js";
@@ -18,7 +19,8 @@ import { checkLimits, solveFamily, type Problem } from "./solve.js";
 
 export const LYAPUNOV_PRECONDITIONERS = ["adi", "sign", "none"] as const;
 
-export interface ParametricLyapunovOptions extends SolverOptions<"cg">, IterationLimits {
+/** The options of `parametricLyapunov`. */
+export interface ParametricLyapunovOptions extends SolverOptions<"cg">, IterationLimits, Pick<TreeOptions, "leafSize"> {
   /** M, symmetric and positive definite. By default the identity. */
   readonly mass?: Coefficient;
   /** By default `"tucker"` for one parameter, and hierarchical Tucker for more. */
@@ -34,6 +36,7 @@ export interface ParametricLyapunovOptions extends SolverOptions<"cg">, Iteratio
   readonly center?: ArrayLike<number>;
 }
 
+/** What `parametricLyapunov` returns. */
 export interface ParametricLyapunovResult {
   /** The caller's to dispose. */
   readonly x: ParametricGramian;
@@ -61,13 +64,21 @@ export async function parametricLyapunov(
   samples: Samples,
   options: ParametricLyapunovOptions = {},
 ): Promise<ParametricLyapunovResult> {
-  requireOptions(options);
+  requireOptions(options, [
+    "method",
+    "mass",
+    "format",
+    "preconditioner",
+    "shiftCount",
+    "center",
+    "maxRank",
+    "maxIterations",
+    "leafSize",
+  ]);
   const { method = "auto", preconditioner = "adi", shiftCount } = options;
   requireOneOf("method", method, ["auto", "cg"]);
   requireOneOf("preconditioner", preconditioner, LYAPUNOV_PRECONDITIONERS);
   if (shiftCount !== undefined) requireInteger("shiftCount", shiftCount, 1, MOST_SHIFTS);
-  if (shiftCount !== undefined && preconditioner !== "adi")
-    throw new InputError('shiftCount is an option of the preconditioner "adi"');
   checkLimits(options);
   using family = new Family(coefficients, samples, options);
   family.requireSymmetric();

@@ -6,6 +6,7 @@ import { TENSOR_SPACE, type TensorSum } from "../../formats/tensor/space.js";
 import { describeShape, requireOneOf, requireOptions } from "../../matrix/checks.js";
 import { InputError, NotPositiveDefiniteError } from "../../matrix/errors.js";
 import type { MatrixInput } from "../../matrix/input.js";
+import type { TreeOptions } from "../../tree/block-tree.js";
 import { bicgstab } from "../krylov/bicgstab.js";
 import { conjugateGradients } from "../krylov/cg.js";
 import { richardson } from "../krylov/richardson.js";
@@ -21,7 +22,8 @@ export const PARAMETRIC_PRECONDITIONERS = ["mean", "parametric", "none"] as cons
 
 type Method = Exclude<(typeof PARAMETRIC_METHODS)[number], "auto">;
 
-export interface ParametricOptions extends SolverOptions<Method>, IterationLimits {
+/** The options of `parametric`. */
+export interface ParametricOptions extends SolverOptions<Method>, IterationLimits, Pick<TreeOptions, "leafSize"> {
   /**
    * `"mean"`, the default, inverts A(α) at `center`. `"parametric"` also divides each sample by how much larger the trace
    * of A(α) is there.
@@ -31,6 +33,7 @@ export interface ParametricOptions extends SolverOptions<Method>, IterationLimit
   readonly center?: ArrayLike<number>;
 }
 
+/** What `parametric` returns. */
 export interface ParametricResult {
   /** The caller's to dispose. */
   readonly x: ParametricSolution;
@@ -51,12 +54,12 @@ export async function parametric(
   samples: Samples,
   options: ParametricOptions = {},
 ): Promise<ParametricResult> {
-  requireOptions(options);
+  requireOptions(options, ["method", "preconditioner", "center", "maxRank", "maxIterations", "leafSize"]);
   const { method = "auto", preconditioner = "mean" } = options;
   requireOneOf("method", method, PARAMETRIC_METHODS);
   requireOneOf("preconditioner", preconditioner, PARAMETRIC_PRECONDITIONERS);
   checkLimits(options);
-  using family = new Family(coefficients, samples, { center: options.center });
+  using family = new Family(coefficients, samples, options);
   const rhs = family.rightHandSide("b", b);
   if (rhs.cols !== 1) throw new InputError(`b must be one column, but is ${describeShape(rhs)}`);
   if (method === "cg") family.requireSymmetric();

@@ -16,12 +16,11 @@ import type { Scale } from "../../formats/tensor/scale.js";
 import type { StoredTensor } from "../../formats/tensor/stored.js";
 import { TreeTensor } from "../../formats/tensor/tree-tensor.js";
 import { truncate } from "../../formats/tensor/truncate.js";
+import { requireOptions } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { NotPositiveDefiniteError } from "../../matrix/errors.js";
 import type { MatrixInput } from "../../matrix/input.js";
 import { withLeaves } from "./operator.js";
-
-type Abortable = Pick<ComputeOptions, "signal">;
 
 /** x(α) on the whole grid of samples. */
 export class ParametricSolution extends Resource {
@@ -35,22 +34,25 @@ export class ParametricSolution extends Resource {
   }
 
   /** A column for each row of `indices`, which has the number of a sample, from 0, for each parameter. */
-  async at(indices: MatrixInput, options: Abortable = {}): Promise<DenseMatrix> {
+  async at(indices: MatrixInput, options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
     const { stored, shape } = this.tensor;
     const points = indexRows(indices, shape.slice(1), "parameter").map((point) => [undefined, ...point]);
     return await workOn(stored, options, (work) => slicesOf(work, stored.tensor, points, shape[0]));
   }
 
   /** The mean over all combinations of samples, as a column. */
-  mean(): Promise<DenseMatrix> {
+  async mean(options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
     const { stored } = this.tensor;
-    return workOn(stored, {}, async (work) => (await expand(work, [averaged(work, stored.tensor, 1)]))[0]);
+    return await workOn(stored, options, async (work) => (await expand(work, [averaged(work, stored.tensor, 1)]))[0]);
   }
 
   /** The variance of each entry over all combinations of samples, divided by their number, as a column. */
-  variance(): Promise<DenseMatrix> {
+  async variance(options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
     const { stored } = this.tensor;
-    return workOn(stored, {}, async (work) => {
+    return await workOn(stored, options, async (work) => {
       const { basis, components, scale } = await fluctuation(work, stored.tensor, 1);
       return applyScale(squaresOfRows(multiply(basis, components)), scale.times(scale));
     });
@@ -76,26 +78,29 @@ export class ParametricGramian extends Resource {
    * A factor z with X(α) = z·zᵀ for each row of `indices`, which has the number of a sample, from 0, for each parameter.
    * Its columns are orthogonal, by descending length.
    */
-  async at(indices: MatrixInput, options: Abortable = {}): Promise<DenseMatrix[]> {
+  async at(indices: MatrixInput, options: ComputeOptions = {}): Promise<DenseMatrix[]> {
+    requireOptions(options, []);
     const { stored, shape } = this.tensor;
     const points = indexRows(indices, shape.slice(2), "parameter").map((point) => [undefined, undefined, ...point]);
     return await workOn(stored, options, (work) => factorsOf(work, stored.tensor, points, stored.tol));
   }
 
   /** A factor z of the mean of X over all combinations of samples, z·zᵀ. */
-  mean(): Promise<DenseMatrix> {
+  async mean(options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
     const { stored } = this.tensor;
-    return workOn(
+    return await workOn(
       stored,
-      {},
+      options,
       async (work) => (await factorsOf(work, averaged(work, stored.tensor, 2), [[]], stored.tol))[0],
     );
   }
 
   /** The variance of each diagonal entry of X over all combinations of samples, divided by their number, as a column. */
-  variance(): Promise<DenseMatrix> {
+  async variance(options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
     const { stored } = this.tensor;
-    return workOn(stored, {}, async (work) => {
+    return await workOn(stored, options, async (work) => {
       const { basis, components, scale } = await fluctuation(work, stored.tensor, 2);
       const { rows, cols: rank } = basis;
       const diagonals = DenseMatrix.zeros(rows, components.cols);

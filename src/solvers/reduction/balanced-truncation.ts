@@ -6,14 +6,11 @@ import { svd } from "../../dense/svd.js";
 import { columns, frobeniusNorm, scaleColumns } from "../../dense/vectors.js";
 import { Context } from "../../device/context.js";
 import type { Workspace } from "../../device/workspace.js";
-import type { OperandInput } from "../../formats/operand.js";
 import type { DeviceOperator } from "../../formats/operator/device-operator.js";
-import type { Operator } from "../../formats/operator/operator.js";
-import { requireInteger } from "../../matrix/checks.js";
+import { requireInteger, requireOptions } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
-import type { MatrixInput } from "../../matrix/input.js";
 import { F64_ROUNDOFF, type Complex } from "../../matrix/scalar.js";
-import type { TreeOptions } from "../../tree/block-tree.js";
+import { TREE_OPTIONS, type TreeOptions } from "../../tree/block-tree.js";
 import { DENSE_ORDER, denseFactor } from "../equations/low-rank/dense.js";
 import { amplification, inCallersUnits, normInF64, residualOf, roundingFloor } from "../equations/low-rank/equation.js";
 import { checkLowRankOptions, solveLowRank, type LowRankOptions } from "../equations/low-rank/solve.js";
@@ -21,15 +18,7 @@ import { lyapunovCoefficients, massScaleOf, scaledRightHandSide, System } from "
 import { LYAPUNOV_ADVICE } from "../equations/lyapunov.js";
 import { pencilOf, type DevicePencil } from "../krylov/pencil.js";
 import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
-
-/** Eẋ = Ax + Bu, y = Cx. A term Du in y takes no part in the reduction. */
-export interface StateSpaceModel {
-  readonly A: OperandInput | Operator;
-  readonly B: MatrixInput;
-  readonly C: MatrixInput;
-  /** Regular. By default the identity. */
-  readonly E?: OperandInput | Operator;
-}
+import { requireModel, type StateSpaceModel } from "./model.js";
 
 /** `method` and `tol` are those of the two Lyapunov equations. */
 export interface BalancedTruncationOptions extends LowRankOptions, TreeOptions {
@@ -39,8 +28,11 @@ export interface BalancedTruncationOptions extends LowRankOptions, TreeOptions {
 
 /** The reduced model ẋ = Ax + Bu, y = Cx, in balanced coordinates. */
 export interface BalancedTruncationResult {
+  /** Square, of the order that was kept. */
   readonly A: DenseMatrix;
+  /** A column for each input. */
   readonly B: DenseMatrix;
+  /** A row for each output. */
   readonly C: DenseMatrix;
   /** The eigenvalues of this A. */
   readonly poles: Complex[];
@@ -65,7 +57,9 @@ export async function balancedTruncation(
   model: StateSpaceModel,
   options: BalancedTruncationOptions,
 ): Promise<BalancedTruncationResult> {
+  requireOptions(options, ["method", "order", "maxIterations", "twoPass", ...TREE_OPTIONS]);
   checkLowRankOptions(options);
+  requireModel(model);
   using system = new System(model.A, model.E, options);
   requireInteger("order", options.order, 0, system.order);
   const [inputs, outputs] = [system.inputs("B", model.B), system.adjointOutputs("C", model.C)];

@@ -1,14 +1,16 @@
 import { multiply } from "../../dense/product.js";
 import { scaled } from "../../dense/blocks.js";
-import { Context, type ComputeOptions } from "../../device/context.js";
+import { Context } from "../../device/context.js";
+import type { BuildOptions } from "../../formats/constructors.js";
 import { describeShape, requireOptions } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import { denseMatrix } from "../../matrix/input.js";
 import { largestEntry } from "../../matrix/properties.js";
 import { imaginary, powerOfTwoNear } from "../../matrix/scalar.js";
+import { TREE_OPTIONS } from "../../tree/block-tree.js";
 import { massScaleOf, System } from "../equations/low-rank/system.js";
-import type { StateSpaceModel } from "./balanced-truncation.js";
+import { requireModel, type StateSpaceModel } from "./model.js";
 
 /** Frequencies are factored together as far as their factors fit in this. */
 const FACTOR_BYTES = 2 ** 27;
@@ -21,11 +23,12 @@ const FACTOR_BYTES = 2 ** 27;
 export async function frequencyResponse(
   model: StateSpaceModel,
   frequencies: ArrayLike<number>,
-  options: ComputeOptions = {},
+  options: BuildOptions = {},
 ): Promise<DenseMatrix[]> {
-  requireOptions(options);
+  requireOptions(options, TREE_OPTIONS);
+  requireModel(model);
   const omegas = checkedFrequencies(frequencies);
-  using system = new System(model.A, model.E, {});
+  using system = new System(model.A, model.E, options);
   const [inputs, outputs] = [system.inputs("B", model.B), system.adjointOutputs("C", model.C)];
   const context = await Context.open(options, system.inherited);
   using work = context.workspace();

@@ -3,35 +3,47 @@ import type { Workspace } from "../../device/workspace.js";
 import { Operand, type OperandInput } from "../../formats/operand.js";
 import { DeviceOperator } from "../../formats/operator/device-operator.js";
 import type { Operator } from "../../formats/operator/operator.js";
-import { MAX_ORDER, describeShape, requireInteger, requireOneOf, requireSquare } from "../../matrix/checks.js";
+import {
+  describeShape,
+  MAX_ORDER,
+  requireInteger,
+  requireKeys,
+  requireList,
+  requireOneOf,
+  requireOptions,
+  requireSquare,
+} from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError, NumericalError } from "../../matrix/errors.js";
 import { commonField, powerOfTwoNear } from "../../matrix/scalar.js";
-import type { TreeOptions } from "../../tree/block-tree.js";
+import { TREE_OPTIONS, type TreeOptions } from "../../tree/block-tree.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../monitor.js";
 import { Forcing, type EvolutionData } from "./forcing.js";
 import { EVOLVE_METHODS, requireSuitable, solveEvolution, type Solution, type Tuning } from "./methods.js";
 import { SHIFT_STRATEGIES } from "./poles.js";
-import { discretize, type Scheme } from "./schemes.js";
+import { discretize, type TimeScheme } from "./schemes.js";
 import type { TimeOperator } from "./time-operator.js";
 
 interface KroneckerSum {
   readonly kroneckerSum: readonly (OperandInput | Operator)[];
 }
 
+/** The options of `evolve`. */
 export interface EvolveOptions
   extends SolverOptions<(typeof EVOLVE_METHODS)[number]>, TreeOptions, EvolutionData, Tuning {
   /** The length of a step. */
   readonly dt: number;
+  /** How many steps to take. */
   readonly steps: number;
   /** M. By default the identity. */
   readonly mass?: OperandInput | Operator;
   /** Default `"euler"`. */
-  readonly scheme?: Scheme;
+  readonly scheme?: TimeScheme;
   /** The only steps that will be read, from 1 to `steps`. The others are not stored. By default all. */
   readonly at?: readonly number[];
 }
 
+/** What `evolve` returns. */
 export interface EvolveResult {
   /**
    * A column for each given step, where step k is the state at time k·dt. By default the steps of the option `at`, or
@@ -58,6 +70,7 @@ export async function evolve(a: OperandInput | Operator | KroneckerSum, options:
   const kept = options.at && Array.from(options.at);
   const scheme = discretize(options.scheme ?? "euler", dt, steps);
   const inputs = isKroneckerSum(a) ? a.kroneckerSum : [a];
+  requireList("kroneckerSum", inputs);
   if (inputs.length === 0) throw new InputError("a Kronecker sum needs at least one term");
   requireSuitable(method, scheme.time, inputs.length, options.mass !== undefined);
 
@@ -117,8 +130,23 @@ function adviceFor(method: string): string {
 
 const isKroneckerSum = (a: unknown): a is KroneckerSum => typeof a === "object" && a !== null && "kroneckerSum" in a;
 
-function checkOptions(options: Partial<EvolveOptions> | undefined): void {
-  const { initial, dt, steps, method = "auto", alpha, window, shiftStrategy, at } = options ?? {};
+function checkOptions(options: Partial<EvolveOptions> = {}): void {
+  requireOptions(options, [
+    "method",
+    "dt",
+    "steps",
+    "mass",
+    "scheme",
+    "at",
+    "initial",
+    "velocity",
+    "source",
+    "alpha",
+    "window",
+    "shiftStrategy",
+    ...TREE_OPTIONS,
+  ]);
+  const { initial, velocity, source, dt, steps, method = "auto", alpha, window, shiftStrategy, at } = options;
   if (initial === undefined || dt === undefined || steps === undefined) {
     throw new InputError("evolve needs the options initial, dt and steps");
   }
@@ -128,6 +156,10 @@ function checkOptions(options: Partial<EvolveOptions> | undefined): void {
   if (alpha !== undefined && !(alpha > 0 && alpha <= 1)) throw new InputError(`alpha must lie in (0, 1], not ${alpha}`);
   if (window !== undefined) requireInteger("window", window, 1);
   if (shiftStrategy !== undefined) requireOneOf("shiftStrategy", shiftStrategy, SHIFT_STRATEGIES);
+  for (const [name, state] of Object.entries({ initial, velocity })) {
+    if (typeof state === "object" && "factors" in state) requireKeys(state, ["factors"], name);
+  }
+  if (typeof source === "object" && "factors" in source) requireKeys(source, ["factors", "time"], "source");
   if (typeof at === "number") throw new InputError("at must be a list of steps");
   for (const step of at ?? []) requireInteger("a step in at", step, 1, steps);
 }

@@ -1,6 +1,6 @@
 /** The discretizations in time. Each gives B₁, B₂ and the weights with which the data enter G. */
 import { inverse } from "../../dense/elimination.js";
-import { requireOneOf } from "../../matrix/checks.js";
+import { requireKeys, requireOneOf } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import { TimeOperator } from "./time-operator.js";
@@ -11,7 +11,7 @@ export const NAMED_SCHEMES = ["euler", "bdf2", "bdf3", "bdf4", "bdf5", "bdf6", "
  * How time is discretized. `"wave"` is for Mu″ + Au = f, and `fractional` the order, between 0 and 1, of a Caputo
  * derivative. The last form is Σⱼ derivativeⱼ M(uₖ₋ⱼ − u₀) + Σⱼ averageⱼ Auₖ₋ⱼ = fₖ, with u = u₀ before the start.
  */
-export type Scheme =
+export type TimeScheme =
   | (typeof NAMED_SCHEMES)[number]
   | { readonly fractional: number }
   | { readonly derivative: ArrayLike<number>; readonly average?: ArrayLike<number> };
@@ -30,14 +30,18 @@ export interface Discretization {
   readonly node: Weights;
 }
 
-export function discretize(scheme: Scheme, dt: number, steps: number): Discretization {
+export function discretize(scheme: TimeScheme, dt: number, steps: number): Discretization {
   if (typeof scheme !== "object" || (scheme as unknown) === null) {
     requireOneOf("scheme", scheme as string, NAMED_SCHEMES);
     if (scheme === "dirk") return dirk(dt);
     if (scheme === "wave") return wave(dt);
     return bdf(Math.min(steps, NAMED_SCHEMES.findIndex((name) => name === scheme) + 1), dt);
   }
-  if ("fractional" in scheme) return caputo(scheme.fractional, dt, steps);
+  requireKeys(scheme, ["fractional", "derivative", "average"], "scheme");
+  if ("fractional" in scheme) {
+    requireKeys(scheme, ["fractional"], "a fractional scheme");
+    return caputo(scheme.fractional, dt, steps);
+  }
   const [derivative, average] = [
     checkedTaps("derivative", scheme.derivative),
     checkedTaps("average", scheme.average ?? [1]),

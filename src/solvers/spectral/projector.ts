@@ -22,13 +22,16 @@ import { estimateGap, matrixSign } from "./sign.js";
 
 export const PROJECTOR_METHODS = ["auto", "hqdwh", "zolotarev"] as const;
 
+/** The options of `spectralProjector`. */
 export interface SpectralProjectorOptions
   extends SolverOptions<(typeof PROJECTOR_METHODS)[number]>, Omit<TreeOptions, "colTree"> {
   /** The projector belongs to the eigenvalues below this. Default 0. */
   readonly shift?: number;
 }
 
+/** What `spectralProjector` returns. */
 export interface SpectralProjectorResult {
+  /** The caller's to dispose. */
   readonly projector: Hodlr;
   /** How many eigenvalues lie below the shift. */
   readonly count: number;
@@ -61,7 +64,7 @@ export async function spectralProjector(
   a: OperandInput,
   options: SpectralProjectorOptions = {},
 ): Promise<SpectralProjectorResult> {
-  requireOptions(options);
+  requireOptions(options, ["method", "shift", "leafSize", "tree"]);
   const { shift = 0, method = "auto" } = options;
   requireOneOf("method", method, PROJECTOR_METHODS);
   requireFiniteNumber("shift", shift);

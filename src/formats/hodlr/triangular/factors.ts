@@ -2,7 +2,7 @@ import type { ComputeOptions } from "../../../device/context.js";
 import { Resource } from "../../../device/disposal.js";
 import { Lease } from "../../../device/lease.js";
 import { throughDevice } from "../../../device/transfer.js";
-import { requireConforming } from "../../../matrix/checks.js";
+import { requireConforming, requireOptions } from "../../../matrix/checks.js";
 import type { DenseMatrix } from "../../../matrix/dense.js";
 import { denseMatrix, type MatrixInput } from "../../../matrix/input.js";
 import { toCallerOrder, toTreeOrder } from "../../../tree/ordering.js";
@@ -47,13 +47,15 @@ export class QrFactors<Matrix extends HierarchicalMatrix> extends Resource {
   }
 
   /** QX */
-  applyQ(x: MatrixInput, options: Pick<ComputeOptions, "signal"> = {}): Promise<DenseMatrix> {
-    return this.transform(x, options, false);
+  async applyQ(x: MatrixInput, options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
+    return await this.transform(x, options, false);
   }
 
   /** QᴴX. With `r.solveTriangular` it solves a least-squares problem. */
-  applyQAdjoint(x: MatrixInput, options: Pick<ComputeOptions, "signal"> = {}): Promise<DenseMatrix> {
-    return this.transform(x, options, true);
+  async applyQAdjoint(x: MatrixInput, options: ComputeOptions = {}): Promise<DenseMatrix> {
+    requireOptions(options, []);
+    return await this.transform(x, options, true);
   }
 
   dispose(): void {

@@ -17,6 +17,7 @@ import { chain, distance, isRegular, linear } from "./probe.js";
 import { substitute, substituteHodlr, type Triangle } from "./substitute.js";
 import { errorAfter, firstAccepted, normalized } from "./verified.js";
 
+/** The options of `solveTriangular`. */
 export interface TriangularSolveOptions extends ComputeOptions {
   /** Solves with the conjugate transpose. Default false. */
   readonly adjoint?: boolean;

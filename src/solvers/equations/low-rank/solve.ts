@@ -4,9 +4,8 @@ import { frobeniusNorm } from "../../../dense/vectors.js";
 import { hostWorkspace } from "../../../device/context.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { LowRankBlocks, type HostLowRank } from "../../../formats/lowrank/low-rank.js";
-import { requireInteger, requireOneOf } from "../../../matrix/checks.js";
+import { requireFlag, requireInteger, requireOneOf } from "../../../matrix/checks.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
-import { InputError } from "../../../matrix/errors.js";
 import type { Monitor, SolverOptions } from "../../monitor.js";
 import { adi } from "./adi.js";
 import { dense, DENSE_ORDER } from "./dense.js";
@@ -39,7 +38,7 @@ export interface LowRankOptions extends SolverOptions<(typeof LOW_RANK_METHODS)[
 export function checkLowRankOptions({ method = "auto", maxIterations, twoPass }: LowRankOptions): void {
   requireOneOf("method", method, LOW_RANK_METHODS);
   if (maxIterations !== undefined) requireInteger("maxIterations", maxIterations, 1);
-  if (twoPass && method !== "lanczos") throw new InputError('twoPass is an option of the method "lanczos" only');
+  requireFlag("twoPass", twoPass);
 }
 
 export interface LowRankProblem extends Coefficients {

@@ -7,7 +7,7 @@ import type { Operator } from "../../../formats/operator/operator.js";
 import { describeShape, requireSquare } from "../../../matrix/checks.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
 import { InputError } from "../../../matrix/errors.js";
-import { denseMatrix, type MatrixInput } from "../../../matrix/input.js";
+import { denseMatrix, type LowRankFactors } from "../../../matrix/input.js";
 import { largestEntry } from "../../../matrix/properties.js";
 import { powerOfTwoNear } from "../../../matrix/scalar.js";
 import type { TreeOptions } from "../../../tree/block-tree.js";
@@ -16,9 +16,14 @@ import { inRisingPrecision, Monitor, type Report } from "../../monitor.js";
 import { inCallersUnits } from "./equation.js";
 import { checkLowRankOptions, solveLowRank, type LowRankOptions } from "./solve.js";
 
+/** The options of `sylvester` for a C in factors. */
+export interface LowRankSylvesterOptions extends LowRankOptions, TreeOptions {}
+
+/** What `sylvester` returns for a C in factors. */
 export interface LowRankSylvesterResult {
   /** X = u·vᴴ */
   readonly u: DenseMatrix;
+  /** As many columns as `u`. */
   readonly v: DenseMatrix;
   /** `residual` is ‖AX + XB − UVᴴ‖ / ‖UVᴴ‖ in the Frobenius norm, and `rank` the number of columns. */
   readonly report: Report;
@@ -32,8 +37,8 @@ export interface LowRankSylvesterResult {
 export async function sylvesterLowRank(
   a: OperandInput | Operator,
   b: OperandInput | Operator,
-  rhs: { readonly u: MatrixInput; readonly v: MatrixInput },
-  options: LowRankOptions & TreeOptions = {},
+  rhs: LowRankFactors,
+  options: LowRankSylvesterOptions = {},
 ): Promise<LowRankSylvesterResult> {
   checkLowRankOptions(options);
   using first = Operand.of("A", a, options);

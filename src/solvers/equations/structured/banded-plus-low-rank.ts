@@ -8,13 +8,18 @@ import { denseMatrix, type MatrixInput } from "../../../matrix/input.js";
 
 /** The square matrix band + u·vᴴ, on the host. */
 export class BandedPlusLowRank {
+  /** The number of rows. */
   readonly rows: number;
+  /** The number of columns. */
   readonly cols: number;
 
   /** @internal */
   constructor(
+    /** The banded part. */
     readonly band: BandedMatrix,
+    /** The left factor of the low-rank part. */
     readonly u: DenseMatrix = DenseMatrix.zeros(band.rows, 0),
+    /** As many columns as `u`. */
     readonly v: DenseMatrix = u,
   ) {
     this.rows = this.cols = band.rows;
@@ -27,6 +32,7 @@ export class BandedPlusLowRank {
     return combine(1, bandTimes(this.band, vectors), 1, multiply(this.u, multiply({ adjoint: this.v }, vectors)));
   }
 
+  /** All entries. */
   toDense(): DenseMatrix {
     return combine(1, this.band.toDense(), 1, multiply(this.u, adjoint(this.v)));
   }

@@ -14,7 +14,7 @@ import type { Hodlr } from "../../../formats/hodlr/hodlr.js";
 import type { Hss } from "../../../formats/hss/hss.js";
 import type { OperandInput } from "../../../formats/operand.js";
 import type { Formatted } from "../../../formats/stored.js";
-import { describeShape, requireOneOf } from "../../../matrix/checks.js";
+import { describeShape, requireInteger, requireOneOf, requireOptions } from "../../../matrix/checks.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
 import { InputError, NotStableError, NumericalError } from "../../../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../../../matrix/input.js";
@@ -29,15 +29,20 @@ import { signIteration } from "./sign.js";
 
 const METHODS = ["auto", "newton", "updated-newton"] as const;
 
+/** The options of `structuredRiccati`. */
 export interface StructuredRiccatiOptions
   extends SolverOptions<(typeof METHODS)[number]>, Omit<TreeOptions, "colTree"> {
   /** Of the solution. Default: that of the operands, or else `"hodlr"`. */
   readonly format?: "hodlr" | "hss";
   /** A K for which A − BK is stable. Default 0, for a stable A. */
   readonly initialGain?: MatrixInput;
+  /** The most Newton steps. Default 60. */
+  readonly maxIterations?: number;
 }
 
+/** What `structuredRiccati` returns. */
 export interface StructuredRiccatiResult {
+  /** The caller's to dispose. */
   readonly x: Hodlr | Hss;
   /** The feedback BᴴX. */
   readonly k: DenseMatrix;
@@ -63,8 +68,10 @@ export async function structuredRiccati(
   q: OperandInput,
   options: StructuredRiccatiOptions = {},
 ): Promise<StructuredRiccatiResult> {
+  requireOptions(options, ["method", "format", "initialGain", "maxIterations", "leafSize", "tree"]);
   using problem = new Problem([a, a, q], options, ["A", "A", "Q"]);
-  const { method = "auto", format = problem.format } = options;
+  const { method = "auto", format = problem.format, maxIterations = MOST_STEPS } = options;
+  requireInteger("maxIterations", maxIterations, 1);
   requireOneOf("method", method, METHODS);
   requireOneOf("format", format, ["hodlr", "hss"]);
   const [{ tree }, , weight] = problem.operands;
@@ -90,7 +97,7 @@ export async function structuredRiccati(
     );
     const constant = await problem.formatted(context, work, format, 2);
     try {
-      return await new Newton(work, monitor, problem, minusAdjoint, inputs, constant, gain).run(isLast);
+      return await new Newton(work, monitor, problem, minusAdjoint, inputs, constant, gain).run(maxIterations, isLast);
     } catch (cause) {
       if (!(cause instanceof NotSeparatedError)) throw cause;
       const name = options.initialGain === undefined ? "A" : "A − B·initialGain";
@@ -120,7 +127,7 @@ class Newton {
     this.accuracy = monitor.context.tol / 100;
   }
 
-  async run(isLast: boolean): Promise<StructuredRiccatiResult> {
+  async run(maxIterations: number, isLast: boolean): Promise<StructuredRiccatiResult> {
     const { work, monitor, q } = this;
     const { context } = monitor;
     await this.requireStableStart();
@@ -134,12 +141,12 @@ class Newton {
       await monitor.progress("Newton step", { rank, residual });
       this.accuracy = context.tol / (8 * Math.max(1, growth));
       const drifted = residual > DRIFT * expected;
-      if (residual <= context.tol || step === MOST_STEPS || (drifted && !(residual < atRestart / 2))) {
+      if (residual <= context.tol || step === maxIterations || (drifted && !(residual < atRestart / 2))) {
         const floor = isLast ? FLOOR_ROUNDINGS * work.roundoff * growth : 0;
         const report = monitor.report(work, { residual, floor, rank });
         if (!report.converged && !isLast) throw new NumericalError("tol needs a finer precision");
         const result = { x: publish(context, latest, { ...x, error: context.tol }), k: adjoint(gain), report };
-        return monitor.conclude(result, "the closed loop may be nearly unstable");
+        return monitor.conclude(result, "the closed loop may be nearly unstable, or maxIterations too low");
       }
       using _previous = latest.move();
       if (drifted) {

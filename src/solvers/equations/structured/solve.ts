@@ -30,21 +30,28 @@ export const HIERARCHICAL_METHODS = ["hodlr", "hss", "sign", "integral"] as cons
 
 type Method = (typeof HIERARCHICAL_METHODS)[number];
 
+/** The options of `sylvester` for a solution in HODLR or HSS form. */
 export interface StructuredSylvesterOptions extends SolverOptions<Method>, TreeOptions {}
 
+/** What `sylvester` and `updateSylvester` return in HODLR or HSS form. */
 export interface StructuredSylvesterResult {
+  /** The caller's to dispose. */
   readonly x: Hodlr | Hss;
   /** `residual` is ‖AX + XB − C‖₂ / ((‖A‖₂ + ‖B‖₂)·‖X‖₂), estimated by the power method. */
   readonly report: Report;
 }
 
+/** The options of `sylvester` for the method `"banded"`. */
 export interface BandedSylvesterOptions extends Omit<SolverOptions<"banded">, "method"> {
+  /** Must be named: `"auto"` never takes it, since its result has another type. */
   readonly method: "banded";
   /** About how many diagonals on each side the band of an ill-conditioned equation's solution may have. Default 500. */
   readonly maxBandwidth?: number;
 }
 
+/** What `sylvester` returns for the method `"banded"`. */
 export interface BandedSylvesterResult {
+  /** On the host. */
   readonly x: BandedPlusLowRank;
   /** `residual` is ‖AX + XB − C‖_F / ‖C‖_F, estimated by probes. `rank` is that of the low-rank part. */
   readonly report: Report;

@@ -7,10 +7,10 @@ import { HierarchicalMatrix } from "../../../formats/hierarchical-matrix.js";
 import type { OperandInput } from "../../../formats/operand.js";
 import { Operand } from "../../../formats/operand.js";
 import type { Formatted } from "../../../formats/stored.js";
-import { describeShape, type Shape } from "../../../matrix/checks.js";
+import { describeShape, requireKeys, requireOptions, type Shape } from "../../../matrix/checks.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
 import { InputError, NumericalError } from "../../../matrix/errors.js";
-import { denseMatrix, type MatrixInput } from "../../../matrix/input.js";
+import { denseMatrix, type LowRankFactors } from "../../../matrix/input.js";
 import { inRisingPrecision, Monitor, type SolverOptions } from "../../monitor.js";
 import { applyChanges, sizeOf, type Change } from "./change.js";
 import { normalize } from "./equation.js";
@@ -19,9 +19,7 @@ import { areAdjoint, backwardError, FLOOR_ROUNDINGS, Problem, publish, type Host
 import type { StructuredSylvesterResult } from "./solve.js";
 
 /** What is added to each of A, B and C, as u·vᴴ. */
-export type SylvesterChanges = Readonly<
-  Partial<Record<"a" | "b" | "c", { readonly u: MatrixInput; readonly v: MatrixInput }>>
->;
+export type SylvesterChanges = Readonly<Partial<Record<"a" | "b" | "c", LowRankFactors>>>;
 
 /**
  * From the solution X of AX + XB = C, that of the equation after low-rank changes of A, B and C, for the price of one
@@ -37,6 +35,8 @@ export async function updateSylvester(
   changes: SylvesterChanges,
   options: Omit<SolverOptions<never>, "method"> = {},
 ): Promise<StructuredSylvesterResult> {
+  requireOptions(options, []);
+  requireKeys(changes, ["a", "b", "c"], "the changes");
   if (!(x instanceof HierarchicalMatrix)) throw new InputError("X must be in HODLR or HSS form");
   using problem = new Problem([a, b, c], {}, undefined, x);
   using start = Operand.of("X", x, {});
@@ -82,7 +82,7 @@ export async function updateSylvester(
 }
 
 function checked(name: string, change: SylvesterChanges["a"], shape: Shape): Change {
-  if (!change) return { u: DenseMatrix.zeros(shape.rows, 0), v: DenseMatrix.zeros(shape.cols, 0) };
+  if (change === undefined) return { u: DenseMatrix.zeros(shape.rows, 0), v: DenseMatrix.zeros(shape.cols, 0) };
   const [u, v] = [denseMatrix(`${name}.u`, change.u), denseMatrix(`${name}.v`, change.v)];
   if (u.rows === shape.rows && v.rows === shape.cols && u.cols === v.cols) return { u, v };
   throw new InputError(

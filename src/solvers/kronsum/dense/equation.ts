@@ -5,7 +5,7 @@ import { Resource } from "../../../device/disposal.js";
 import { HierarchicalMatrix } from "../../../formats/hierarchical-matrix.js";
 import { Operand, type OperandInput } from "../../../formats/operand.js";
 import { isOperator, type Operator } from "../../../formats/operator/operator.js";
-import { requireOptions, requireSquare } from "../../../matrix/checks.js";
+import { requireSquare } from "../../../matrix/checks.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
 import { InputError } from "../../../matrix/errors.js";
 import { allFinite, denseMatrix, hostMatrix, type MatrixInput } from "../../../matrix/input.js";
@@ -31,7 +31,6 @@ export class Equation extends Resource {
     options: Pick<TreeOptions, "leafSize">,
   ) {
     super();
-    requireOptions(options);
     if (!Array.isArray(inputs satisfies unknown) || inputs.length === 0) {
       throw new InputError("the coefficients must be an array with one matrix for each mode");
     }

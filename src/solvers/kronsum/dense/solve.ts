@@ -16,12 +16,15 @@ import { solveAndRefine, type DenseSolver } from "./refine.js";
 
 export const DENSE_METHODS = ["auto", "nested", "diagonalize"] as const;
 
+/** The options of `kronsum` for a dense right-hand side. */
 export interface KronsumOptions extends SolverOptions<"nested" | "diagonalize"> {
   /** For `"nested"`: the largest diagonal block of a coefficient that is diagonalized. Default 64. */
   readonly leafSize?: number;
 }
 
+/** What `kronsum` returns for a dense right-hand side. */
 export interface KronsumResult {
+  /** In the shape of B. */
   readonly x: DenseTensor;
   /** `residual` is ‖Σₜ X ×ₜ Aₜ − B‖/‖B‖ in the Frobenius norm, and `iterations` counts the passes of refinement. */
   readonly report: Report;

@@ -23,6 +23,7 @@ export class Operands extends Resource {
     coefficients: readonly CoefficientInput[],
     terms: readonly TermInput[],
     private readonly shape: readonly number[],
+    private readonly leafSize?: number,
   ) {
     super();
     const fits = (list: unknown): boolean => Array.isArray(list) && list.length === shape.length;
@@ -74,10 +75,11 @@ export class Operands extends Resource {
   }
 
   private open(name: string, input: CoefficientInput): Operand {
-    if (input instanceof HierarchicalMatrix || isOperator(input)) return Operand.of(name, input, {});
+    if (input instanceof HierarchicalMatrix || isOperator(input))
+      return Operand.of(name, input, { leafSize: this.leafSize });
     const matrix = hostMatrix(name, input);
     for (const [known, entries] of this.entries) if (areEqual(entries, matrix)) return known;
-    const operand = Operand.of(name, matrix, {});
+    const operand = Operand.of(name, matrix, { leafSize: this.leafSize });
     this.entries.set(operand, matrix);
     return operand;
   }

@@ -13,6 +13,7 @@ import { truncate } from "../../../formats/tensor/truncate.js";
 import { requireInteger, requireOneOf } from "../../../matrix/checks.js";
 import { InputError, OutOfMemoryError } from "../../../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../../../matrix/input.js";
+import type { TreeOptions } from "../../../tree/block-tree.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../../monitor.js";
 import type { CoefficientInput } from "../../multiterm/operands.js";
 import { als } from "./als.js";
@@ -29,8 +30,11 @@ export const TENSOR_FORMATS = ["tt", "tucker", "ht"] as const;
 
 type LowRankMethod = (typeof LOW_RANK_METHODS)[number];
 
-export interface LowRankKronsumOptions extends SolverOptions<LowRankMethod>, LowRankSettings {}
+/** The options of `kronsum` for a right-hand side of low rank. */
+export interface LowRankKronsumOptions
+  extends SolverOptions<LowRankMethod>, LowRankSettings, Pick<TreeOptions, "leafSize"> {}
 
+/** What `kronsum` returns for a right-hand side of low rank. */
 export interface LowRankKronsumResult<Tensor> {
   /** In the format of the right-hand side. It holds device memory until it is disposed. */
   readonly x: Tensor;
@@ -67,7 +71,7 @@ export async function solveLowRank(
       `the residual's Tucker core would have 3^${d} entries or more: use the format "tt" or "ht"`,
     );
   }
-  using operands = new Operands(coefficients, terms, source.shape);
+  using operands = new Operands(coefficients, terms, source.shape, options.leafSize);
   const context = await Context.open(options, stored ?? operands.distinct.find((a) => a.inherited.device)?.inherited);
   const monitor = new Monitor(context, method, options.onProgress);
 

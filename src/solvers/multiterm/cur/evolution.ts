@@ -8,24 +8,26 @@ import { frobeniusNorm, sideBySide } from "../../../dense/vectors.js";
 import { hostWorkspace } from "../../../device/context.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { LowRankBlocks, type HostLowRank } from "../../../formats/lowrank/low-rank.js";
-import { requireInteger, requireOneOf } from "../../../matrix/checks.js";
+import { requireInteger, requireKeys, requireOneOf } from "../../../matrix/checks.js";
 import type { DenseMatrix } from "../../../matrix/dense.js";
 import { InputError } from "../../../matrix/errors.js";
+import type { LowRankFactors } from "../../../matrix/input.js";
 import { balanced, inCallersUnits, normInF64, roundingFloor } from "../../equations/low-rank/equation.js";
 import type { Report } from "../../monitor.js";
 import { checkedFactors } from "../factors.js";
 import { KroneckerOperator } from "../kronecker.js";
-import type { Factors } from "../options.js";
 import type { Problem } from "../problem.js";
 import { SampledResidual, type EntrywiseTerm } from "./sampling.js";
 import { CurSolver } from "./solver.js";
 
 /** Steps of equal length for the equation whose last term holds the derivative of X in place of X. */
 export interface TimeSteps {
+  /** The length of a step. */
   readonly dt: number;
+  /** How many steps to take. */
   readonly steps: number;
   /** X at time 0. By default zero. */
-  readonly initial?: Factors;
+  readonly initial?: LowRankFactors;
   /** Default `"euler"`. */
   readonly scheme?: "euler" | "bdf2" | "bdf3";
 }
@@ -50,10 +52,14 @@ export function checkCurSettings({ entrywise, time }: CurSettings, method: strin
   if ((entrywise ?? time) && method !== "cur" && method !== "auto") {
     throw new InputError('entrywise and time are options of the method "cur" only');
   }
-  if (entrywise && !(typeof entrywise.value === "function" && typeof entrywise.derivative === "function")) {
+  if (
+    entrywise !== undefined &&
+    !(typeof entrywise.value === "function" && typeof entrywise.derivative === "function")
+  ) {
     throw new InputError("entrywise must have the functions value and derivative");
   }
-  if (!time) return;
+  if (time === undefined) return;
+  requireKeys(time, ["dt", "steps", "initial", "scheme"], "time");
   if (!(Number.isFinite(time.dt) && time.dt > 0)) throw new InputError(`time.dt must be positive, not ${time.dt}`);
   requireInteger("time.steps", time.steps, 1);
   requireOneOf("time.scheme", time.scheme ?? "euler", SCHEMES);
@@ -192,7 +198,7 @@ export async function solveWithCurSettings(
   work: Workspace,
   problem: Problem,
   { norm, units, isLast }: { norm: number; units: readonly number[]; isLast: boolean },
-): Promise<Factors<DenseMatrix> & { report: Report }> {
+): Promise<LowRankFactors<DenseMatrix> & { report: Report }> {
   const { monitor, settings, operands } = problem;
   const { entrywise, time } = settings;
   monitor.method = "cur";

@@ -11,6 +11,7 @@ import { NumericalError } from "../../../matrix/errors.js";
 
 /** The matrix G(X) with the entries value(xᵢⱼ, i, j), counted from 0. E∘X has the value eᵢⱼx and the derivative eᵢⱼ. */
 export interface EntrywiseTerm {
+  /** Entry (row, col) of G(X), where X has the entry x. */
   value(x: number, row: number, col: number): number;
   /** With respect to x. */
   derivative(x: number, row: number, col: number): number;
