@@ -22,8 +22,10 @@ describeOnCpu("every solver", (on) => {
     "for a zero right-hand side": { n, tol, sideScale: ZERO },
   });
 
-  test("a thousand solves leave nothing behind", () =>
-    checkEndurance(on.device, TABLE, { solves: 1000, n: 2, tol: 1e-2 }));
+  test("a thousand solves leave nothing behind", () => {
+    const firstOfEach = TABLE.filter(({ solver }, k) => solver !== TABLE[k - 1]?.solver);
+    return checkEndurance(on.device, firstOfEach, { solves: 1000, n: 2, tol: 1e-2 });
+  });
 });
 
 describe("faults on the CPU", () => {

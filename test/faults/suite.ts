@@ -10,6 +10,8 @@ import { spread, Tripwire } from "./tripwire.js";
 const NOISE = { f64: 1e-13, f32x2: 1e-11, f32: 1e-6 };
 /** How far probes and the power method may be off. */
 const ESTIMATE = 4;
+/** A solve with so few allocations is cheap enough to be refused each. They are the set-up that all methods share. */
+const FEW = 60;
 
 const raise = (error) => () => {
   throw error;
@@ -95,7 +97,8 @@ export function describeFaults(rows, { open, losses, points, settings, tol }) {
 
     test("passes on a single refusal of memory", async () => {
       const refusal = new OutOfMemoryError("refused");
-      for (const at of spread((await baseline(row)).counts.allocation, points + 1)) {
+      const { allocation } = (await baseline(row)).counts;
+      for (const at of spread(allocation, points > 1 && allocation <= FEW ? allocation : points + 1)) {
         expect(await failAt(row, { event: "allocation", at, fault: raise(refusal) }), `at ${at}`).toBe(refusal);
       }
     });
@@ -117,7 +120,7 @@ export function describeFaults(rows, { open, losses, points, settings, tol }) {
     }
   });
 
-  test("after all that, concurrent solves give the bits and the stats of lone ones", async () => {
+  test("after all that, concurrent solves give the bits and the stats of lone ones with the same seed", async () => {
     for (const row of rows) await baseline(row);
     const run = (row) => outcomeOf(row, operandsOf(row, settings), { device, tol, seed: 5 });
     // Some neighbours are aborted meanwhile, and free their memory among that of the others.
