@@ -2,11 +2,11 @@
  * The arrays of a saved HODLR or HSS matrix, as docs/saving.md defines them. Files outlive releases: a change of
  * meaning takes a new version, and the reader of every earlier one stays.
  */
-import { range } from "../formats/construct/blockwise.js";
 import { ownersOf, PART_NAMES, type Generators } from "../formats/construct/generators.js";
 import { describeShape, type Shape } from "../matrix/checks.js";
 import type { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
+import { sequence } from "../matrix/permutation.js";
 import { findAsymmetry, largestEntry } from "../matrix/properties.js";
 import type { Field } from "../matrix/scalar.js";
 import { BlockTree, type Child, type Node } from "../tree/block-tree.js";
@@ -59,7 +59,7 @@ function blockShape({ format }: Kind, name: PartName, node: Node, records: PerNo
 
 export function arraysOfGenerators(saved: Generators): Map<string, NdArray> {
   const { format, tree, field, hermitian, u, v } = saved;
-  const orderOf = ({ order, size }: ClusterTree): NdArray => integerArray(order ?? range(size));
+  const orderOf = ({ order, size }: ClusterTree): NdArray => integerArray(order ?? sequence(size));
   const records = postorder(tree.root).map(({ id, rows, cols, parent, children = [] }): NodeRecord => {
     const [uRank, vRank] = parent ? [u[id].cols, (hermitian ? u : v)[id].cols] : [0, 0];
     return { children: children.length, rows, cols, uRank, vRank };

@@ -1,8 +1,9 @@
 import type { DenseMatrix } from "../matrix/dense.js";
+import { sequence } from "../matrix/permutation.js";
 
 /** The order of the points (rows) after `depth` rounds of halving each group across its longest side. */
 export function bisectPoints({ rows: count, cols: dimension, real }: DenseMatrix, depth: number): Int32Array {
-  const order = Int32Array.from({ length: count }, (_, i) => i);
+  const order = sequence(count);
   // The coordinate that a group is split by, moved along with `order` so that the scans stay contiguous.
   const keys = new Float64Array(count);
 

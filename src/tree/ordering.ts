@@ -1,6 +1,7 @@
 /** Between the caller's numbering and a tree's. Device memory is always in the tree's. */
 import { DenseMatrix } from "../matrix/dense.js";
 import type { HostMatrix } from "../matrix/input.js";
+import { inverseOf } from "../matrix/permutation.js";
 import { SparseMatrix } from "../matrix/sparse.js";
 import type { BlockTree } from "./block-tree.js";
 import type { ClusterTree } from "./cluster-tree.js";
@@ -9,10 +10,7 @@ type Order = Readonly<Int32Array> | undefined;
 
 /** The position in the tree of each of the caller's indices; absent if they are the same. */
 export function positionsIn({ order }: Pick<ClusterTree, "order">): Int32Array | undefined {
-  if (!order) return undefined;
-  const positions = new Int32Array(order.length);
-  for (let at = 0; at < order.length; at++) positions[order[at]] = at;
-  return positions;
+  return order && inverseOf(order);
 }
 
 /** The determinant of the permutation. */

@@ -1,10 +1,11 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Random } from "../../src/dense/random.js";
-import { inverseOf, keysOf, picked } from "../../src/formats/sparse/buckets.js";
+import { keysOf, picked } from "../../src/formats/sparse/buckets.js";
 import { matchLargest } from "../../src/formats/sparse/matching.js";
 import { dissect } from "../../src/formats/sparse/ordering/dissection.js";
 import { graphOf } from "../../src/formats/sparse/ordering/graph.js";
+import { inverseOf } from "../../src/matrix/permutation.js";
 import { sparseOf, shuffled } from "../support/problems.js";
 import * as ref from "../support/reference.js";
 import { assembled, grid } from "./sparse-problems.js";

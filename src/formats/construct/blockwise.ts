@@ -4,6 +4,7 @@ import type { Block } from "../../device/block.js";
 import type { Workspace } from "../../device/workspace.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
+import { sequence } from "../../matrix/permutation.js";
 import { F64_ROUNDOFF, powerOfTwoNear, type Field, type Scalar } from "../../matrix/scalar.js";
 import { isFirstChild, type BlockTree, type Child, type Node } from "../../tree/block-tree.js";
 import type { ClusterTree } from "../../tree/cluster-tree.js";
@@ -48,13 +49,6 @@ export class Allowance {
   }
 }
 
-/** 0, 1, … count − 1 */
-export function range(count: number): Int32Array {
-  const indices = new Int32Array(count);
-  for (let k = 0; k < count; k++) indices[k] = k;
-  return indices;
-}
-
 export function tabulate(entry: EntryFunction, { rows, cols }: Indices): DenseMatrix {
   const { real } = DenseMatrix.zeros(rows.length, cols.length);
   let imag: Float64Array | undefined;
@@ -86,7 +80,7 @@ export class Blockwise {
     private readonly tree: BlockTree,
     private readonly tol: number,
   ) {
-    const orderOf = ({ order, size }: ClusterTree): Int32Array => (order ? Int32Array.from(order) : range(size));
+    const orderOf = ({ order, size }: ClusterTree): Int32Array => (order ? Int32Array.from(order) : sequence(size));
     this.order = { rows: orderOf(tree.rowTree), cols: orderOf(tree.colTree) };
     this.allowance = new Allowance(Math.max(tol / 2 / tree.levels.length, F64_ROUNDOFF));
   }

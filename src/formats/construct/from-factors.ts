@@ -3,12 +3,12 @@ import type { Workspace } from "../../device/workspace.js";
 import { describeShape, requireShape, type Shape } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
+import { sequence } from "../../matrix/permutation.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
 import type { BlockTree } from "../../tree/block-tree.js";
 import { sumOf } from "../arithmetic.js";
 import { compress } from "../compress.js";
 import type { Formatted } from "../stored.js";
-import { range } from "./blockwise.js";
 
 export function diagonalMatrix(values: DenseMatrix, shape: Partial<Shape>): SparseMatrix {
   const { rows = values.rows, cols = values.rows } = shape;
@@ -18,7 +18,7 @@ export function diagonalMatrix(values: DenseMatrix, shape: Partial<Shape>): Spar
       `the diagonal of a ${describeShape({ rows, cols })} matrix has ${Math.min(rows, cols)} entries, not ${values.rows}`,
     );
   }
-  const indices = range(values.rows);
+  const indices = sequence(values.rows);
   const { real, imag } = values;
   return SparseMatrix.fromTriplets(rows, cols, { rowIndices: indices, colIndices: indices, real, imag });
 }

@@ -1,6 +1,7 @@
 /** The inspection of a cross approximation when nothing is known about the matrix but single entries. */
 import { frobeniusNorm } from "../../dense/vectors.js";
-import { range, type Indices } from "./blockwise.js";
+import { sequence } from "../../matrix/permutation.js";
+import type { Indices } from "./blockwise.js";
 import { largestAt, type Crosses, type Vector } from "./cross.js";
 
 /** Where a block deserves a look whatever the seed. Rows and columns count from the block's first. */
@@ -43,7 +44,7 @@ export async function inspectBySampling(
   samples: number,
   onStray: () => void,
 ): Promise<void> {
-  const [rows, cols] = [range(crosses.usedRows.length), range(crosses.usedCols.length)];
+  const [rows, cols] = [sequence(crosses.usedRows.length), sequence(crosses.usedCols.length)];
   const { entries } = landmarks;
   for (let round = 1; !crosses.exhausted; round++) {
     const rank = crosses.us.length;

@@ -1,5 +1,6 @@
 /** Which unknowns are eliminated together, and where their Schur complement goes (Duff and Reid, 1983; Liu, 1992). */
-import { bucketsOf, inverseOf, keysOf, picked } from "./buckets.js";
+import { inverseOf } from "../../matrix/permutation.js";
+import { bucketsOf, keysOf, picked } from "./buckets.js";
 import { dissect } from "./ordering/dissection.js";
 import type { Graph } from "./ordering/graph.js";
 

@@ -24,19 +24,6 @@ export function keysOf(starts: Int32Array): Int32Array {
   return keys;
 }
 
-/** 0, 1, …, count − 1 */
-export function sequence(count: number): Int32Array {
-  const indices = new Int32Array(count);
-  for (let k = 0; k < count; k++) indices[k] = k;
-  return indices;
-}
-
-export function inverseOf(permutation: Int32Array): Int32Array {
-  const inverse = new Int32Array(permutation.length);
-  for (let k = 0; k < permutation.length; k++) inverse[permutation[k]] = k;
-  return inverse;
-}
-
 /** values(indices) */
 export function picked(values: Int32Array, indices: Int32Array): Int32Array {
   const result = new Int32Array(indices.length);

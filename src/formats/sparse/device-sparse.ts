@@ -4,9 +4,10 @@ import { lowerProducts } from "../../device/lowering.js";
 import { LONGEST_SPARSE_ROW } from "../../device/sparse-kernels.js";
 import type { Workspace } from "../../device/workspace.js";
 import { DenseMatrix } from "../../matrix/dense.js";
+import { sequence } from "../../matrix/permutation.js";
 import { commonField, type Field, type Scalar } from "../../matrix/scalar.js";
 import type { SparseMatrix } from "../../matrix/sparse.js";
-import { bucketsOf, keysOf, picked, sequence } from "./buckets.js";
+import { bucketsOf, keysOf, picked } from "./buckets.js";
 
 /** Compressed rows. */
 export interface Rows {

@@ -2,8 +2,9 @@
 import { RECORD, type FrontBatch } from "../../device/sparse-kernels.js";
 import { describeBytes } from "../../matrix/checks.js";
 import { OutOfMemoryError } from "../../matrix/errors.js";
+import { inverseOf } from "../../matrix/permutation.js";
 import type { AssemblyTree } from "./assembly-tree.js";
-import { bucketsOf, inverseOf, keysOf, picked, type Buckets } from "./buckets.js";
+import { bucketsOf, keysOf, picked, type Buckets } from "./buckets.js";
 
 export interface BatchLayout<Table = Int32Array> extends Omit<FrontBatch, "table"> {
   readonly table: Table;

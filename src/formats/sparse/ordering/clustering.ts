@@ -2,11 +2,12 @@
  * A cluster tree from the pattern of a sparse matrix. The rank between two siblings is at most the size of a separator
  * of their graph, so recursive bisection gives low ranks however the unknowns were numbered.
  */
+import { sequence } from "../../../matrix/permutation.js";
 import { SparseMatrix } from "../../../matrix/sparse.js";
 import { BlockTree, type TreeOptions } from "../../../tree/block-tree.js";
 import { ClusterTree, DEFAULT_LEAF_SIZE, type NestedSizes } from "../../../tree/cluster-tree.js";
 import { positionsIn } from "../../../tree/ordering.js";
-import { bucketsOf, picked, sequence } from "../buckets.js";
+import { bucketsOf, picked } from "../buckets.js";
 import { breadthFirst, graphOf, subgraph, type Graph } from "./graph.js";
 import { separate, SEPARATOR } from "./separator.js";
 

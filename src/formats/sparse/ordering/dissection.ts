@@ -1,5 +1,6 @@
 /** Nested dissection (George, 1973): a separator is eliminated after the two parts that it leaves, and so on. */
-import { bucketsOf, picked, sequence } from "../buckets.js";
+import { sequence } from "../../../matrix/permutation.js";
+import { bucketsOf, picked } from "../buckets.js";
 import { breadthFirst, subgraph, type Graph } from "./graph.js";
 import { orderByMinimumDegree } from "./minimum-degree.js";
 import { separate, SEPARATOR } from "./separator.js";
