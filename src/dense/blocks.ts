@@ -1,4 +1,4 @@
-/** Parts and arrangements of matrices on the host. Each result is a new matrix. */
+/** Parts and arrangements of matrices on the host. Whatever is returned is a new matrix. */
 import { describeShape, requireInteger } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
@@ -70,15 +70,11 @@ export function fromBlocks(grid: readonly (readonly (DenseMatrix | 0)[])[]): Den
   for (const [i, blocks] of grid.entries()) {
     for (const [j, block] of blocks.entries()) {
       if (block === 0) continue;
-      const { rows, cols, real, imag } = block;
+      const { rows, cols } = block;
       if (rows !== heights[i] || cols !== widths[j]) {
         throw new InputError(`block (${i}, ${j}) is ${describeShape(block)}, not ${heights[i]}×${widths[j]}`);
       }
-      const corner = total(heights.slice(0, i)) + total(widths.slice(0, j)) * result.rows;
-      for (let c = 0; c < cols; c++) {
-        result.real.set(real.subarray(c * rows, (c + 1) * rows), corner + c * result.rows);
-        if (imag) result.imag?.set(imag.subarray(c * rows, (c + 1) * rows), corner + c * result.rows);
-      }
+      setBlock(result, total(heights.slice(0, i)), total(widths.slice(0, j)), block);
     }
   }
   return result;
@@ -89,3 +85,12 @@ export const stacked = (...parts: DenseMatrix[]): DenseMatrix => fromBlocks(part
 
 export const blockDiagonal = (...parts: DenseMatrix[]): DenseMatrix =>
   fromBlocks(parts.map((part, i) => parts.map((_, j) => (i === j ? part : 0))));
+
+/** Copies `part` into `target`, with its first entry at (row, col). */
+export function setBlock(target: DenseMatrix, row: number, col: number, { rows, cols, real, imag }: DenseMatrix): void {
+  const [length, runs] = rows === target.rows ? [rows * cols, 1] : [rows, cols];
+  for (let j = 0, to = row + col * target.rows; j < runs; j++, to += target.rows) {
+    target.real.set(real.subarray(j * length, (j + 1) * length), to);
+    if (imag) target.imag?.set(imag.subarray(j * length, (j + 1) * length), to);
+  }
+}

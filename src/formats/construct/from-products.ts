@@ -3,6 +3,7 @@
  * of A, what remains is block diagonal, so one product samples all upper blocks of a level, and another all lower
  * ones. Their ranges Q come from AΩ, and their rows from AᴴQ.
  */
+import { setBlock } from "../../dense/blocks.js";
 import { frobeniusNorm, powerEstimate, subtract } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
 import { largest } from "../../device/linalg/halving.js";
@@ -127,7 +128,8 @@ class Peeling {
       using round = work.scope();
       const width = Math.max(FIRST_SAMPLES, Math.ceil(samples.cols / 2));
       const omega = DenseMatrix.zeros(box.tree.cols, width);
-      for (const { sibling } of open) place(omega, sibling.col, work.job.random.normalMatrix(sibling.cols, width));
+      for (const { sibling } of open)
+        setBlock(omega, sibling.col, 0, work.job.random.normalMatrix(sibling.cols, width));
       const { remainder, size } = await this.remainderTimes(round, omega, false);
       using earlier = scratch.move();
       [samples] = joinGrids(scratch, [[[samples, remainder]]], box.field);
@@ -163,7 +165,7 @@ class Peeling {
     using scratch = work.scope();
     const width = largest(ranges, ({ cols }) => cols);
     const stacked = DenseMatrix.zeros(box.tree.rows, width, box.field);
-    (await work.download(ranges)).forEach((range, k) => place(stacked, nodes[k].row, range));
+    (await work.download(ranges)).forEach((range, k) => setBlock(stacked, nodes[k].row, 0, range));
     const { remainder } = await this.remainderTimes(scratch, stacked, true);
     const rows = work.copies(nodes.map(({ sibling }, k) => atCols(remainder, sibling).colRange(0, ranges[k].cols)));
     nodes.forEach(({ id, sibling }, k) => ([this.u[id], this.v[sibling.id]] = [ranges[k], rows[k]]));
@@ -201,14 +203,5 @@ class Peeling {
     const found = apply(scratch, adjoint ? adjointOf(known) : known, block, widthAt);
     work.add([{ source: found, target: remainder, alpha: -1, beta: 1 }]);
     return { remainder, size: frobeniusNorm(product) };
-  }
-}
-
-/** Copies `part` into the first columns of `target`, from `row` on. */
-function place(target: DenseMatrix, row: number, part: DenseMatrix): void {
-  for (const plane of ["real", "imag"] as const) {
-    for (let j = 0; j < part.cols; j++) {
-      target[plane]?.set(part[plane]?.subarray(j * part.rows, (j + 1) * part.rows) ?? [], row + j * target.rows);
-    }
   }
 }

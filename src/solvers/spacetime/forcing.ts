@@ -1,5 +1,5 @@
 /** The right-hand side G of the all-at-once system, from the initial values and the source. */
-import { scaled, transpose } from "../../dense/blocks.js";
+import { scaled, setBlock, transpose } from "../../dense/blocks.js";
 import { multiply } from "../../dense/product.js";
 import { qr, triangularFactor } from "../../dense/qr.js";
 import type { Random } from "../../dense/random.js";
@@ -11,7 +11,7 @@ import { InputError } from "../../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
 import { commonField, type Field } from "../../matrix/scalar.js";
 import type { Discretization } from "./schemes.js";
-import { joined, khatriRao, separableColumns, setColumns, transposed, type Separable } from "./separable.js";
+import { joined, khatriRao, separableColumns, transposed, type Separable } from "./separable.js";
 
 /** `Σᵣ factors[0](:, r) ⊗ factors[1](:, r) ⊗ …`, with a factor for each term of a Kronecker sum, or else just one. */
 interface Factored {
@@ -184,7 +184,7 @@ function sampled(source: (time: number) => MatrixInput, { orders: [n], dt, steps
     const time = scheme.node(r) * dt;
     const value = column(`the source at time ${time}`, source(time), n);
     if (value.imag && !all.imag) all = sideBySide(all, DenseMatrix.zeros(n, 0, "complex"));
-    setColumns(all, r, scaled(scheme.source(r), value));
+    setBlock(all, 0, r, scaled(scheme.source(r), value));
   }
   return all;
 }
@@ -200,7 +200,7 @@ function atNodes(values: DenseMatrix, scheme: Discretization): DenseMatrix {
     for (let j = first; j < first + width; j++) {
       let weight = scheme.source(r);
       for (let k = first; k < first + width; k++) if (k !== j) weight *= (node - k) / (j - k);
-      if (weight !== 0) setColumns(target, 0, combine(1, target, weight, columns(values, j, j + 1)));
+      if (weight !== 0) setBlock(target, 0, 0, combine(1, target, weight, columns(values, j, j + 1)));
     }
   }
   return result;

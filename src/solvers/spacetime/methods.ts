@@ -1,5 +1,5 @@
 /** The methods of `evolve`, and the choice among them. */
-import { gather, scaled, selectColumns, transpose } from "../../dense/blocks.js";
+import { gather, scaled, selectColumns, setBlock, transpose } from "../../dense/blocks.js";
 import { columns } from "../../dense/vectors.js";
 import type { Workspace } from "../../device/workspace.js";
 import type { DeviceOperator } from "../../formats/operator/device-operator.js";
@@ -12,7 +12,7 @@ import type { Forcing } from "./forcing.js";
 import { interpolation, interpolationPoints, paradiag } from "./paradiag.js";
 import { Poles, type ShiftStrategy } from "./poles.js";
 import { project } from "./projection.js";
-import { setColumns, timesKronecker } from "./separable.js";
+import { timesKronecker } from "./separable.js";
 import { requireRegularStep, stepping } from "./stepping.js";
 import { HIGHEST_FLOOR, SpaceTime, WINDOW_ENTRIES, type WindowSolver } from "./system.js";
 import type { TimeOperator } from "./time-operator.js";
@@ -151,7 +151,7 @@ async function byProjection(
       for (let first = 0; first < wanted.length; first += atOnce) {
         const rows = wanted.slice(first, first + atOnce).map((step) => step * time.stages - 1);
         const weights = gather(y, rows.length, y.cols, (i, j) => rows[i] + j * y.rows);
-        setColumns(x, first, transpose(timesKronecker(scaled(unit, weights), bases)));
+        setBlock(x, 0, first, transpose(timesKronecker(scaled(unit, weights), bases)));
       }
       return x;
     };
@@ -215,7 +215,7 @@ class Store {
   put(start: number, x: DenseMatrix): void {
     for (let j = this.stages - 1; j < x.cols; j += this.stages) {
       const place = this.placeOf((start + j + 1) / this.stages);
-      if (place >= 0) setColumns(this.states, place, scaled(this.unit, columns(x, j, j + 1)));
+      if (place >= 0) setBlock(this.states, 0, place, scaled(this.unit, columns(x, j, j + 1)));
     }
   }
 

@@ -55,9 +55,3 @@ export function timesKronecker(x: DenseMatrix, factors: readonly DenseMatrix[]):
 export function separableColumns({ space, time }: Separable, start: number, end: number): DenseMatrix {
   return multiply(khatriRao(space), transposed(submatrix(time, start, 0, end - start, time.cols)));
 }
-
-/** Copies `part` into the columns of `target` from `start` on. */
-export function setColumns(target: DenseMatrix, start: number, part: DenseMatrix): void {
-  target.real.set(part.real, start * target.rows);
-  if (part.imag) target.imag?.set(part.imag, start * target.rows);
-}

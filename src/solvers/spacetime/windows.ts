@@ -1,5 +1,5 @@
 /** Long intervals go window by window. Each is refined against its residual in f64, so the solves may be rough. */
-import { scaled } from "../../dense/blocks.js";
+import { scaled, setBlock } from "../../dense/blocks.js";
 import { columns, combine, frobeniusNorm, sideBySide, subtract } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
 import { hostWorkspace } from "../../device/context.js";
@@ -8,7 +8,7 @@ import { NumericalError } from "../../matrix/errors.js";
 import { F64_ROUNDOFF } from "../../matrix/scalar.js";
 import { gmresCycle, type LinearMap } from "../krylov/gmres.js";
 import type { Forcing } from "./forcing.js";
-import { reshaped, setColumns } from "./separable.js";
+import { reshaped } from "./separable.js";
 import { starting } from "./stepping.js";
 import { NEGLIGIBLE, roundingFloor, type SpaceTime, type WindowSolver } from "./system.js";
 
@@ -58,7 +58,7 @@ export async function march(
   ): Promise<void> {
     const g = forcing.columns(start, end);
     const reached = columns(g, 0, Math.min(g.cols, time.reach));
-    if (start > 0) setColumns(g, 0, subtract(reached, await system.carry(past, reached.cols)));
+    if (start > 0) setBlock(g, 0, 0, subtract(reached, await system.carry(past, reached.cols)));
     // A window in which the solution has decayed is still solved to `tol` of its own data.
     const [size, share] = [frobeniusNorm(g), task.target * Math.sqrt(g.cols / forcing.length)];
     const target = Math.max(NEGLIGIBLE, Math.min(share, monitor.context.tol * size));

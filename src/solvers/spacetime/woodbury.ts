@@ -6,7 +6,7 @@
  *
  * and the residual of this small system is that of X. For small α, J is close to the identity.
  */
-import { fromBlocks, scaled } from "../../dense/blocks.js";
+import { fromBlocks, scaled, setBlock } from "../../dense/blocks.js";
 import { solve } from "../../dense/elimination.js";
 import { multiply } from "../../dense/product.js";
 import { columns, combine, frobeniusNorm, sideBySide, subtract } from "../../dense/vectors.js";
@@ -16,7 +16,7 @@ import { pencilOf, type DevicePencil } from "../krylov/pencil.js";
 import { atRegularRadius, Circulant } from "./circulant.js";
 import { radiusFor } from "./paradiag.js";
 import { uploadDirections } from "./projection.js";
-import { reshaped, setColumns } from "./separable.js";
+import { reshaped } from "./separable.js";
 import type { SpaceTime, WindowSolver } from "./system.js";
 
 /** The paper's α. A lower precision needs a larger one. */
@@ -117,7 +117,7 @@ export class WrapAround {
     const { stages } = this.system.time;
     const impulse = (j: number): DenseMatrix => {
       const x = DenseMatrix.zeros(v.rows, width, v.field);
-      setColumns(x, j, v);
+      setBlock(x, 0, j, v);
       return x;
     };
     const images: DenseMatrix[] = [];
