@@ -2,6 +2,7 @@
 import { DenseMatrix } from "../matrix/dense.js";
 import { largestEntry } from "../matrix/properties.js";
 import { commonField, imagOf, powerOfTwoNear, realOf, type Scalar } from "../matrix/scalar.js";
+import { addRealMultiple } from "./arrays.js";
 import type { Random } from "./random.js";
 
 /** alpha·x + beta·y */
@@ -13,7 +14,7 @@ export function combine(alpha: number, x: DenseMatrix, beta: number, y: DenseMat
     [beta, y.real, sum.real],
     [beta, y.imag, sum.imag],
   ] as const) {
-    if (from && to) for (let k = 0; k < to.length; k++) to[k] += factor * from[k];
+    if (from && to) addRealMultiple(to, factor, from);
   }
   return sum;
 }
@@ -99,5 +100,11 @@ export function dot(x: DenseMatrix, y: DenseMatrix): number {
   let sum = 0;
   for (let k = 0; k < x.real.length; k++) sum += x.real[k] * y.real[k];
   if (x.imag && y.imag) for (let k = 0; k < x.imag.length; k++) sum += x.imag[k] * y.imag[k];
+  return sum;
+}
+
+export function realTrace({ rows, real }: DenseMatrix): number {
+  let sum = 0;
+  for (let at = 0; at < real.length; at += rows + 1) sum += real[at];
   return sum;
 }

@@ -3,6 +3,7 @@
  * skeleton of its indices, from which the rest of its block row follows. K depends on k − j alone, so one
  * decomposition serves all nodes of a size, and the whole costs O(polylog n) operations, on the host.
  */
+import { addRealMultiple, realDot } from "../dense/arrays.js";
 import type { Job } from "../device/job.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { F64_ROUNDOFF } from "../matrix/scalar.js";
@@ -138,24 +139,14 @@ function interpolate(
   const chosen: number[] = [];
   const coefficients: Float64Array[] = [];
   for (;;) {
-    const squares = vectors.map((vector) => dot(vector, vector));
+    const squares = vectors.map((vector) => realDot(vector, vector));
     if (squares.reduce((sum, square) => sum + square, 0) <= tolerance ** 2) return { chosen, coefficients };
     const p = squares.indexOf(Math.max(...squares));
     const pivot = vectors[p].slice();
-    const multipliers = Float64Array.from(vectors, (vector) => dot(vector, pivot) / squares[p]);
-    vectors.forEach((vector, i) => subtractMultiple(vector, multipliers[i], pivot));
-    for (const earlier of coefficients) subtractMultiple(earlier, earlier[p], multipliers);
+    const multipliers = Float64Array.from(vectors, (vector) => realDot(vector, pivot) / squares[p]);
+    vectors.forEach((vector, i) => addRealMultiple(vector, -multipliers[i], pivot));
+    for (const earlier of coefficients) addRealMultiple(earlier, -earlier[p], multipliers);
     chosen.push(p);
     coefficients.push(multipliers);
   }
-}
-
-function dot(x: Float64Array, y: Float64Array): number {
-  let sum = 0;
-  for (let k = 0; k < x.length; k++) sum += x[k] * y[k];
-  return sum;
-}
-
-function subtractMultiple(y: Float64Array, alpha: number, x: Float64Array): void {
-  for (let k = 0; k < y.length; k++) y[k] -= alpha * x[k];
 }

@@ -3,6 +3,7 @@
  * its pivots. Its own stopping rule sees only those, and so proves nothing. An inspection, which differs with what
  * is known about the matrix, looks for what is left and names the rows from which to go on.
  */
+import { addRealMultiple, realDot } from "../../dense/arrays.js";
 import { adjoint } from "../../dense/blocks.js";
 import { frobeniusNorm, sideBySide } from "../../dense/vectors.js";
 import type { Job } from "../../device/job.js";
@@ -194,24 +195,21 @@ export function largestAt({ real, imag }: Vector, used?: Uint8Array): number {
 export function addMultiple(y: Vector, alpha: Scalar, x: Vector, weight = 1): void {
   const [re, im] = [weight * realOf(alpha), weight * imagOf(alpha)];
   if (x.imag || typeof alpha !== "number") y.imag ??= new Float64Array(y.real.length);
-  addRealMultiple(y.real, re, x.real);
-  addRealMultiple(y.real, -im, x.imag);
-  addRealMultiple(y.imag, im, x.real);
-  addRealMultiple(y.imag, re, x.imag);
-}
-
-function addRealMultiple(y: Float64Array | undefined, alpha: number, x: Float64Array | undefined): void {
-  if (x && y && alpha !== 0) for (let k = 0; k < y.length; k++) y[k] += alpha * x[k];
+  addPart(y.real, re, x.real);
+  addPart(y.real, -im, x.imag);
+  addPart(y.imag, im, x.real);
+  addPart(y.imag, re, x.imag);
 }
 
 /** Σ xₖyₖ, or with `imSign` = −1, Σ xₖȳₖ. */
 export function dot(x: Vector, y: Vector, imSign = 1): Scalar {
-  const re = realDot(x.real, y.real) - imSign * realDot(x.imag, y.imag);
-  return x.imag || y.imag ? { re, im: realDot(x.imag, y.real) + imSign * realDot(x.real, y.imag) } : re;
+  const re = dotOfParts(x.real, y.real) - imSign * dotOfParts(x.imag, y.imag);
+  return x.imag || y.imag ? { re, im: dotOfParts(x.imag, y.real) + imSign * dotOfParts(x.real, y.imag) } : re;
 }
 
-function realDot(x: Float64Array | undefined, y: Float64Array | undefined): number {
-  let sum = 0;
-  if (x && y) for (let k = 0; k < x.length; k++) sum += x[k] * y[k];
-  return sum;
+/** An absent part is zero. */
+const dotOfParts = (x?: Float64Array, y?: Float64Array): number => (x && y ? realDot(x, y) : 0);
+
+function addPart(y: Float64Array | undefined, alpha: number, x: Float64Array | undefined): void {
+  if (x && y && alpha !== 0) addRealMultiple(y, alpha, x);
 }

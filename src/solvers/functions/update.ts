@@ -7,7 +7,7 @@
  * and for Hermitian data, where V is U, it is g(Uᴴ(A + R)U) − g(UᴴAU). Here A is block diagonal and R is a piece on each
  * block, so that one call updates all nodes of a level. The projected problems are solved in f64.
  */
-import { frobeniusNorm } from "../../dense/vectors.js";
+import { frobeniusNorm, realTrace } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
 import { hostWorkspace } from "../../device/context.js";
 import { qr } from "../../device/linalg/qr.js";
@@ -15,7 +15,6 @@ import { truncate } from "../../device/linalg/reveal.js";
 import { chainProducts, joinGrids } from "../../device/linalg/stack.js";
 import { transferBlocks } from "../../device/transfer.js";
 import { fieldOfAll, type Workspace } from "../../device/workspace.js";
-import type { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
 import { inGroups, pieceOf, type Piece } from "../equations/structured/pieces.js";
 import { roundingFloor } from "./action.js";
@@ -110,12 +109,6 @@ export async function krylovUpdates(
     },
   );
   return { pieces, steps, traces };
-}
-
-function realTrace({ rows, real }: DenseMatrix): number {
-  let sum = 0;
-  for (let at = 0; at < real.length; at += rows + 1) sum += real[at];
-  return sum;
 }
 
 /** From the range of each change, by columns that have its singular values. */

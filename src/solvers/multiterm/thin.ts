@@ -1,4 +1,5 @@
 /** Sums and inner products of tall, thin blocks with small coefficients on the host. */
+import { realTrace } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
 import type { Workspace } from "../../device/workspace.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
@@ -36,11 +37,7 @@ export async function grams(work: Workspace, pairs: Pairs): Promise<DenseMatrix[
 
 /** Re tr(xᴴy) for each pair, with one read-back. */
 export async function innerProducts(work: Workspace, pairs: Pairs): Promise<number[]> {
-  return (await grams(work, pairs)).map(({ rows, real }) => {
-    let trace = 0;
-    for (let j = 0; j < rows; j++) trace += real[j * (rows + 1)];
-    return trace;
-  });
+  return (await grams(work, pairs)).map(realTrace);
 }
 
 export const columnsOf = (x: Block): Block[] => Array.from({ length: x.cols }, (_, j) => x.colRange(j, j + 1));
