@@ -244,3 +244,5 @@ class CallerOperand extends Operand {
     // Nothing is on a device.
   }
 }
+
+export type CoefficientInput = OperandInput | Operator;

@@ -1,6 +1,7 @@
 import { DenseMatrix } from "./dense.js";
 import type { HostMatrix } from "./input.js";
 import { F64_ROUNDOFF } from "./scalar.js";
+import { SparseMatrix } from "./sparse.js";
 
 /** The largest real or imaginary part in magnitude. */
 export function largestEntry({ real, imag }: Pick<DenseMatrix, "real" | "imag">): number {
@@ -45,4 +46,26 @@ export function findAsymmetry(matrix: HostMatrix): { row: number; col: number; d
 /** Real symmetric or complex Hermitian, to rounding. */
 export function isHermitian(matrix: HostMatrix): boolean {
   return matrix.rows === matrix.cols && findAsymmetry(matrix) === undefined;
+}
+
+export function isIdentity(matrix: HostMatrix | undefined): boolean {
+  let [ones, others] = [0, 0];
+  matrix?.forEachEntry((i, j, value) => {
+    if (i === j && value === 1) ones++;
+    else if (value !== 0) others++;
+  });
+  return ones === matrix?.rows && others === 0;
+}
+
+/** Whether both are stored alike and have the same entries. */
+export function areEqual(a: HostMatrix, b: HostMatrix): boolean {
+  const arraysOf = (matrix: HostMatrix): (Float64Array | Int32Array)[] =>
+    matrix instanceof SparseMatrix ? [matrix.real, matrix.colStarts, matrix.rowIndices] : [matrix.real];
+  const [first, second] = [arraysOf(a), arraysOf(b)];
+  return (
+    a.rows === b.rows &&
+    a.field === b.field &&
+    first.length === second.length &&
+    first.every((array, k) => array.length === second[k].length && array.every((x, at) => x === second[k][at]))
+  );
 }

@@ -118,3 +118,5 @@ export async function inRisingPrecision<Result>(
     }
   }
 }
+
+export const atRankCap = (maxRank: number): string => `it stagnates at rank ${maxRank}: raise maxRank, or tol`;

@@ -5,6 +5,7 @@ import { multiply } from "../../dense/product.js";
 import { svd } from "../../dense/svd.js";
 import { columns, frobeniusNorm } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
+import { hostWorkspace } from "../../device/context.js";
 import { qr, timesThinQ } from "../../device/linalg/qr.js";
 import { joinGrids } from "../../device/linalg/stack.js";
 import { fieldOfAll, type Workspace } from "../../device/workspace.js";
@@ -205,4 +206,10 @@ export function timesHost(work: Workspace, tall: Block, small: DenseMatrix): Blo
   const c = work.zero(tall.rows, small.cols, commonField(tall.field, small.field));
   work.product([{ a: tall, b, c, alpha: unit }]);
   return c;
+}
+
+/** The Frobenius norm, in f64. */
+export async function normInF64(work: Workspace, x: HostLowRank): Promise<number> {
+  using host = await hostWorkspace(work);
+  return await LowRankBlocks.upload(host, x).norm(host);
 }

@@ -10,7 +10,7 @@ import { isHermitian } from "../../matrix/properties.js";
 import { TREE_OPTIONS, type TreeOptions } from "../../tree/block-tree.js";
 import { pencilOf } from "../krylov/pencil.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../monitor.js";
-import { inCallersUnits } from "./low-rank/equation.js";
+import { inCallersUnits } from "../rounding.js";
 import { checkLowRankOptions, LOW_RANK_METHODS, solveLowRank, type LowRankOptions } from "./low-rank/solve.js";
 import { lyapunovCoefficients, scaledRightHandSide, System } from "./low-rank/system.js";
 import { riemannianLyapunov } from "./riemannian/lyapunov.js";

@@ -10,8 +10,8 @@ import type { MatrixInput } from "../../matrix/input.js";
 import { TREE_OPTIONS, type TreeOptions } from "../../tree/block-tree.js";
 import { pencilOf } from "../krylov/pencil.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../monitor.js";
+import { inCallersUnits } from "../rounding.js";
 import { DENSE_ORDER } from "./low-rank/dense.js";
-import { inCallersUnits } from "./low-rank/equation.js";
 import { fromHamiltonian, newton } from "./low-rank/newton.js";
 import { lyapunovCoefficients, massScaleOf, scaledRightHandSide, System } from "./low-rank/system.js";
 

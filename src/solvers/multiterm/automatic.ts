@@ -5,7 +5,7 @@ import { LowRankBlocks, truncateDense } from "../../formats/lowrank/low-rank.js"
 import { DenseMatrix } from "../../matrix/dense.js";
 import { NotPositiveDefiniteError } from "../../matrix/errors.js";
 import { solutionTolerance } from "../krylov/space.js";
-import { atRankCap } from "./follow.js";
+import { atRankCap } from "../monitor.js";
 import { gmres } from "./krylov.js";
 import type { Method } from "./problem.js";
 import { kroneckerForm, type SmallTerm } from "./small-equation.js";

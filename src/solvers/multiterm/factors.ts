@@ -4,9 +4,9 @@ import { describeShape } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import { denseMatrix, type LowRankFactors } from "../../matrix/input.js";
-import { largestEntry } from "../../matrix/properties.js";
+import { areEqual, largestEntry } from "../../matrix/properties.js";
 import { powerOfTwoNear } from "../../matrix/scalar.js";
-import { areEqual, requireReal, requireRows, type Operands } from "./operands.js";
+import { requireReal, requireRows, type Operands } from "./operands.js";
 
 /** The caller's u·vᵀ as `matrix` times both `units`. Its factors have entries near 1, and are one if u = ±v. */
 export function checkedFactors(

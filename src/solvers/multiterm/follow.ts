@@ -3,6 +3,7 @@ import { frobeniusNorm } from "../../dense/vectors.js";
 import type { Workspace } from "../../device/workspace.js";
 import { LowRankBlocks } from "../../formats/lowrank/low-rank.js";
 import type { Step } from "../krylov/space.js";
+import { atRankCap } from "../monitor.js";
 import type { Outcome, Problem } from "./problem.js";
 import { singularityWatch } from "./singularity.js";
 
@@ -61,5 +62,3 @@ export async function follow(
 }
 
 export const STAGNATES = "it stagnates: use a better preconditioner, or raise tol; or the equation may be singular";
-
-export const atRankCap = (maxRank: number): string => `it stagnates at rank ${maxRank}: raise maxRank, or tol`;

@@ -1,16 +1,14 @@
 /** The caller's coefficients, checked. Equal matrices become one operand, which is how structure is recognized. */
 import { Resource } from "../../device/disposal.js";
 import { HierarchicalMatrix } from "../../formats/hierarchical-matrix.js";
-import { Operand, type OperandInput } from "../../formats/operand.js";
+import { Operand, type CoefficientInput } from "../../formats/operand.js";
 import { isOperator, type Operator } from "../../formats/operator/operator.js";
 import { describeShape, requireSquare, type Shape } from "../../matrix/checks.js";
 import { InputError } from "../../matrix/errors.js";
 import { hostMatrix, type HostMatrix } from "../../matrix/input.js";
+import { areEqual, isIdentity } from "../../matrix/properties.js";
 import type { Field } from "../../matrix/scalar.js";
-import { SparseMatrix } from "../../matrix/sparse.js";
 import type { TreeOptions } from "../../tree/block-tree.js";
-
-export type CoefficientInput = OperandInput | Operator;
 
 export class Operands extends Resource {
   readonly left: Operand[] = [];
@@ -67,15 +65,6 @@ export class Operands extends Resource {
   }
 }
 
-export function isIdentity(matrix: HostMatrix | undefined): boolean {
-  let [ones, others] = [0, 0];
-  matrix?.forEachEntry((i, j, value) => {
-    if (i === j && value === 1) ones++;
-    else if (value !== 0) others++;
-  });
-  return ones === matrix?.rows && others === 0;
-}
-
 export function requireReal(name: string, { field }: { field: Field }): void {
   if (field === "complex") throw new InputError(`${name} is complex, and multiterm equations must be real`);
 }
@@ -83,17 +72,4 @@ export function requireReal(name: string, { field }: { field: Field }): void {
 export function requireRows(name: string, shape: Shape, model: Operand): void {
   if (shape.rows === model.tree.rows) return;
   throw new InputError(`sizes differ: ${model.name} is ${describeShape(model.tree)}, ${name} ${describeShape(shape)}`);
-}
-
-/** Whether both are stored alike and have the same entries. */
-export function areEqual(a: HostMatrix, b: HostMatrix): boolean {
-  const arraysOf = (matrix: HostMatrix): (Float64Array | Int32Array)[] =>
-    matrix instanceof SparseMatrix ? [matrix.real, matrix.colStarts, matrix.rowIndices] : [matrix.real];
-  const [first, second] = [arraysOf(a), arraysOf(b)];
-  return (
-    a.rows === b.rows &&
-    a.field === b.field &&
-    first.length === second.length &&
-    first.every((array, k) => array.length === second[k].length && array.every((x, at) => x === second[k][at]))
-  );
 }

@@ -8,7 +8,7 @@ import { multiply } from "../../dense/product.js";
 import { columns, dot, frobeniusNorm, sideBySide } from "../../dense/vectors.js";
 import { hostWorkspace } from "../../device/context.js";
 import type { Workspace } from "../../device/workspace.js";
-import type { LowRankBlocks } from "../../formats/lowrank/low-rank.js";
+import { normInF64, type LowRankBlocks } from "../../formats/lowrank/low-rank.js";
 import { Operand } from "../../formats/operand.js";
 import { DeviceOperator } from "../../formats/operator/device-operator.js";
 import { DenseMatrix } from "../../matrix/dense.js";
@@ -16,7 +16,6 @@ import { SingularMatrixError } from "../../matrix/errors.js";
 import type { HostMatrix } from "../../matrix/input.js";
 import { F64_ROUNDOFF } from "../../matrix/scalar.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
-import { normInF64 } from "../equations/low-rank/equation.js";
 import { factorIfRegular, pencilOf } from "../krylov/pencil.js";
 import type { Problem } from "./problem.js";
 

@@ -6,18 +6,20 @@ import { svd } from "../../dense/svd.js";
 import { columns, frobeniusNorm, scaleColumns } from "../../dense/vectors.js";
 import { Context } from "../../device/context.js";
 import type { Workspace } from "../../device/workspace.js";
+import { normInF64 } from "../../formats/lowrank/low-rank.js";
 import type { DeviceOperator } from "../../formats/operator/device-operator.js";
 import { requireInteger, requireOptions } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { F64_ROUNDOFF, type Complex } from "../../matrix/scalar.js";
 import { TREE_OPTIONS, type TreeOptions } from "../../tree/block-tree.js";
 import { DENSE_ORDER, denseFactor } from "../equations/low-rank/dense.js";
-import { amplification, inCallersUnits, normInF64, residualOf, roundingFloor } from "../equations/low-rank/equation.js";
+import { amplification, residualOf } from "../equations/low-rank/equation.js";
 import { checkLowRankOptions, solveLowRank, type LowRankOptions } from "../equations/low-rank/solve.js";
 import { lyapunovCoefficients, massScaleOf, scaledRightHandSide, System } from "../equations/low-rank/system.js";
 import { LYAPUNOV_ADVICE } from "../equations/lyapunov.js";
 import { pencilOf, type DevicePencil } from "../krylov/pencil.js";
 import { inRisingPrecision, Monitor, type Report } from "../monitor.js";
+import { inCallersUnits, roundingFloor } from "../rounding.js";
 import { requireModel, type StateSpaceModel } from "./model.js";
 
 /** `method` and `tol` are those of the two Lyapunov equations. */

@@ -5,13 +5,12 @@
  *
  * for a left pencil (A, E) and a right one (B, F). If they are the same object and C is Hermitian, it is Lyapunov's.
  */
-import { blockDiagonal, diagonalMatrix, fromBlocks, scaled, selectColumns } from "../../../dense/blocks.js";
+import { blockDiagonal, diagonalMatrix, fromBlocks, selectColumns } from "../../../dense/blocks.js";
 import { columns, combine, frobeniusNorm, scaleColumns, sideBySide } from "../../../dense/vectors.js";
 import { hostWorkspace } from "../../../device/context.js";
 import type { Workspace } from "../../../device/workspace.js";
-import { coreValues, LowRankBlocks, type HostLowRank } from "../../../formats/lowrank/low-rank.js";
+import { coreValues, LowRankBlocks, normInF64, type HostLowRank } from "../../../formats/lowrank/low-rank.js";
 import type { DenseMatrix } from "../../../matrix/dense.js";
-import { NumericalError } from "../../../matrix/errors.js";
 import type { DevicePencil } from "../../krylov/pencil.js";
 import type { Monitor } from "../../monitor.js";
 import type { SpectrumEstimate } from "../../shifts/spectrum.js";
@@ -60,15 +59,6 @@ export const amplification = ({ left, right }: Coefficients): number =>
 /** The error in X that costs at most a quarter of `target` in the residual. */
 export const truncationFor = (equation: Coefficients, target: number): number => target / (4 * amplification(equation));
 
-const FLOOR_ROUNDINGS = 32;
-
-/** A solution so large that rounding excuses more than this belongs to a singular equation. */
-const HIGHEST_FLOOR = 1e-3;
-
-/** The relative residual that rounding may leave, when the equation's terms are `terms` times its right-hand side. */
-export const roundingFloor = (roundoff: number, terms: number): number =>
-  Math.min(HIGHEST_FLOOR, FLOOR_ROUNDINGS * roundoff * terms);
-
 /** The residual of x in f64, from the caller's own entries, in factors that have not been compressed. */
 export async function residualOf(
   { left, right }: Coefficients,
@@ -82,12 +72,6 @@ export async function residualOf(
     [x.core, 0],
   ]);
   return { u, core: blockDiagonal(coupling, rhs.core), v };
-}
-
-/** The Frobenius norm, in f64. */
-export async function normInF64(work: Workspace, x: HostLowRank): Promise<number> {
-  using host = await hostWorkspace(work);
-  return await LowRankBlocks.upload(host, x).norm(host);
 }
 
 /** The exact norm of a residual costs a QR factorization of twice the width of X. Beyond this work, probes go first. */
@@ -136,13 +120,4 @@ export function positivePart(x: HostLowRank): HostLowRank {
   if (kept.length === values.length) return x;
   const u = selectColumns(x.u, kept);
   return { u, core: diagonalMatrix(kept.map((j) => values[j])), v: u };
-}
-
-/** A factor times its unit, which is a power of two and so leaves the residual as it was measured. */
-export function inCallersUnits(factor: DenseMatrix, unit: number): DenseMatrix {
-  const result = scaled(unit, factor);
-  if (factor.cols > 0 && !(unit > 0 && Number.isFinite(frobeniusNorm(result)))) {
-    throw new NumericalError("the solution lies outside the range of floating-point numbers");
-  }
-  return result;
 }

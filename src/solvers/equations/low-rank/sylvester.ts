@@ -13,7 +13,7 @@ import { powerOfTwoNear } from "../../../matrix/scalar.js";
 import type { TreeOptions } from "../../../tree/block-tree.js";
 import { pencilOf } from "../../krylov/pencil.js";
 import { inRisingPrecision, Monitor, type Report } from "../../monitor.js";
-import { inCallersUnits } from "./equation.js";
+import { inCallersUnits } from "../../rounding.js";
 import { checkLowRankOptions, solveLowRank, type LowRankOptions } from "./solve.js";
 
 /** The options of `sylvester` for a C in factors. */

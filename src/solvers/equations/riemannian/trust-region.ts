@@ -10,7 +10,7 @@ import { combineSides, embed, pairings, removeAlong, restrict } from "../../mult
 import type { Covector, Point, Tangent } from "../../multiterm/riemannian/manifold.js";
 import { Search, type Controls } from "../../multiterm/riemannian/search.js";
 import { sylvesterSolver, type DefinitePencil, type TangentSolver } from "../../multiterm/riemannian/sylvester.js";
-import { combination } from "../../multiterm/thin.js";
+import { combination } from "../../../device/linalg/thin.js";
 
 /** The quadratic model of the energy on the tangent space at x. */
 class Model {

@@ -5,7 +5,7 @@
 import type { Workspace } from "../../../device/workspace.js";
 import { TreeTensor } from "../../../formats/tensor/tree-tensor.js";
 import { truncate } from "../../../formats/tensor/truncate.js";
-import { atRankCap } from "../../multiterm/follow.js";
+import { atRankCap } from "../../monitor.js";
 import type { Equation } from "./equation.js";
 import { normOfCores, type Cores } from "./inner-cg.js";
 import { notDefinite } from "./modes.js";

@@ -1,13 +1,13 @@
 /** The caller's matrices, checked. Equal ones become one operand, and so share their factorizations. */
 import { Resource } from "../../../device/disposal.js";
 import { HierarchicalMatrix } from "../../../formats/hierarchical-matrix.js";
-import { Operand } from "../../../formats/operand.js";
+import { Operand, type CoefficientInput } from "../../../formats/operand.js";
 import { isOperator } from "../../../formats/operator/operator.js";
 import { describeShape } from "../../../matrix/checks.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
 import { InputError } from "../../../matrix/errors.js";
 import { hostMatrix, type HostMatrix } from "../../../matrix/input.js";
-import { areEqual, isIdentity, type CoefficientInput } from "../../multiterm/operands.js";
+import { areEqual, isIdentity } from "../../../matrix/properties.js";
 
 /** A Kronecker product: a matrix for each mode, or null for the identity. */
 export type TermInput = readonly (CoefficientInput | null | undefined)[];

@@ -14,7 +14,7 @@ import { truncate } from "../../../formats/tensor/truncate.js";
 import { NotPositiveDefiniteError } from "../../../matrix/errors.js";
 import { richardson } from "../../krylov/richardson.js";
 import type { LinearSystem } from "../../krylov/space.js";
-import { atRankCap } from "../../multiterm/follow.js";
+import { atRankCap } from "../../monitor.js";
 import { withRisingRank } from "./adaptive.js";
 import { searchLine } from "./line-search.js";
 import { notDefinite, spectrumOf } from "./modes.js";

@@ -5,7 +5,8 @@ import { LowRankBlocks, type HostLowRank } from "../../../formats/lowrank/low-ra
 import { DeviceSparse } from "../../../formats/sparse/device-sparse.js";
 import { realOf } from "../../../matrix/scalar.js";
 import { SparseMatrix } from "../../../matrix/sparse.js";
-import { atRankCap, STAGNATES } from "../follow.js";
+import { atRankCap } from "../../monitor.js";
+import { STAGNATES } from "../follow.js";
 import type { KroneckerTerm } from "../kronecker.js";
 import { openPreconditioner, preconditionTermsOf, type Preconditioner } from "../preconditioner.js";
 import type { Method, Problem } from "../problem.js";

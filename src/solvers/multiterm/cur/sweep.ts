@@ -10,7 +10,7 @@ import type { Workspace } from "../../../device/workspace.js";
 import { LowRankBlocks, type HostLowRank } from "../../../formats/lowrank/low-rank.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
 import type { KroneckerOperator } from "../kronecker.js";
-import { combination, grams } from "../thin.js";
+import { combination, grams } from "../../../device/linalg/thin.js";
 import { deim, entrywiseFibres, fibres, SampledResidual, selectRows, SIDES, type EntrywiseTerm } from "./sampling.js";
 import { solveThin, type ThinPreconditioning } from "./thin-equation.js";
 

@@ -22,7 +22,7 @@ import { KroneckerOperator, type KroneckerTerm } from "../kronecker.js";
 import type { Preconditioner } from "../preconditioner.js";
 import { solveColumns } from "../riemannian/sylvester.js";
 import { SylvesterPart } from "../sylvester-part.js";
-import { columnsOf, combination } from "../thin.js";
+import { columnsOf, combination } from "../../../device/linalg/thin.js";
 import type { Side } from "./sampling.js";
 
 export interface ThinEquation {

@@ -5,7 +5,7 @@ import { multiply } from "../../../dense/product.js";
 import type { Block } from "../../../device/block.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { mirrored, zolotarevPoints, type Interval } from "../../shifts/zolotarev.js";
-import { combination, grams } from "../thin.js";
+import { combination, grams } from "../../../device/linalg/thin.js";
 import { combineSides, embed, factored, inTurn, opposite, restrict } from "./manifold.js";
 import type { Covector, Metric, Point, Tangent, Weight } from "./manifold.js";
 import type { DefinitePencil, ShiftedSolver } from "./sylvester.js";

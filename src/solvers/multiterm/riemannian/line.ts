@@ -9,7 +9,7 @@ import type { Workspace } from "../../../device/workspace.js";
 import { coreValues, LowRankBlocks, truncateDense, type HostLowRank } from "../../../formats/lowrank/low-rank.js";
 import type { DenseMatrix } from "../../../matrix/dense.js";
 import { NotPositiveDefiniteError } from "../../../matrix/errors.js";
-import { combination, grams } from "../thin.js";
+import { combination, grams } from "../../../device/linalg/thin.js";
 import { factored, inTurn, joinSides, matrixAt, opposite, removeAlong, type Metric, type Point } from "./manifold.js";
 
 export interface Energy {

@@ -10,7 +10,7 @@ import { joinGrids } from "../../../device/linalg/stack.js";
 import { fieldOfAll, type Workspace } from "../../../device/workspace.js";
 import { LowRankBlocks } from "../../../formats/lowrank/low-rank.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
-import { combination, innerProducts } from "../thin.js";
+import { combination, innerProducts } from "../../../device/linalg/thin.js";
 
 export type LinearMap = (work: Workspace, x: Block) => Promise<Block>;
 

@@ -19,7 +19,7 @@ import type { Block } from "../../../device/block.js";
 import { joinGrids } from "../../../device/linalg/stack.js";
 import { fieldOfAll, type Workspace } from "../../../device/workspace.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
-import { columnsOf, combination, grams } from "../thin.js";
+import { columnsOf, combination, grams } from "../../../device/linalg/thin.js";
 import { inTurn, opposite, type Covector, type Point, type Tangent } from "./manifold.js";
 
 export interface ShiftedSolver extends Disposable {

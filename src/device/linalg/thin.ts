@@ -1,7 +1,7 @@
 /** Sums and inner products of tall, thin blocks with small coefficients on the host. */
 import { realTrace } from "../../dense/vectors.js";
-import type { Block } from "../../device/block.js";
-import type { Workspace } from "../../device/workspace.js";
+import type { Block } from "../block.js";
+import type { Workspace } from "../workspace.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { largestEntry } from "../../matrix/properties.js";
 import { commonField, powerOfTwoNear } from "../../matrix/scalar.js";
