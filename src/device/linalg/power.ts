@@ -3,6 +3,7 @@ import type { Block } from "../block.js";
 import type { Workspace } from "../workspace.js";
 import { columnNorms } from "./norms.js";
 import { applyQ, qr } from "./qr.js";
+import { randomBlock } from "./random.js";
 
 /** Returns Ax in a block of `work`, and may destroy x. */
 export type BlockMap = (work: Workspace, x: Block) => Block;
@@ -40,7 +41,7 @@ export async function estimateGrowths(
   using latest = work.scope();
   const partsOf = (block: Block): Block[] =>
     segments?.map(({ row, rows }) => block.rowRange(row, row + rows)) ?? [block];
-  let [x] = latest.copies(latest.upload([{ source: work.job.random.normalMatrix(length, PROBES) }]), field);
+  let x = randomBlock(latest, length, PROBES, field);
   for (const map of maps) {
     using previous = latest.move();
     const factors = qr(previous, partsOf(x));

@@ -2,6 +2,7 @@ import type { Block } from "../../device/block.js";
 import { largest } from "../../device/linalg/halving.js";
 import { frobeniusNorms } from "../../device/linalg/norms.js";
 import { qr, timesThinQ } from "../../device/linalg/qr.js";
+import { randomBlock } from "../../device/linalg/random.js";
 import { SUBTRACT } from "../../device/linalg/triangular.js";
 import type { HostWindow, Workspace } from "../../device/workspace.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
@@ -82,7 +83,7 @@ async function sampleBlocks(
 function removeSample(work: Workspace, blocks: readonly Block[], width: number): (readonly [Block, Block])[] {
   using scratch = work.scope();
   const length = largest(blocks, ({ cols }) => cols);
-  const [omega] = scratch.upload([{ source: work.job.random.normalMatrix(length, width) }]);
+  const omega = randomBlock(scratch, length, width);
   const qs = timesThinQ(work, qr(scratch, scratch.products(blocks.map((b) => [b, omega.rowRange(0, b.cols)]))));
   const rs = work.products(blocks.map((b, k) => [qs[k].adjoint, b]));
   work.product(blocks.map((c, k) => ({ a: qs[k], b: rs[k], c, ...SUBTRACT })));

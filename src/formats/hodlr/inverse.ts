@@ -1,4 +1,5 @@
 import { frobeniusNorms } from "../../device/linalg/norms.js";
+import { randomBlock } from "../../device/linalg/random.js";
 import type { Workspace } from "../../device/workspace.js";
 import { NumericalError } from "../../matrix/errors.js";
 import { powerOfTwoNear } from "../../matrix/scalar.js";
@@ -80,10 +81,7 @@ async function newtonStep(
 /** ‖(X − A⁻¹)G‖_F / ‖A⁻¹G‖_F for a random G. */
 async function errorOf(work: Workspace, x: Scaled<HodlrBlocks>, { factorization }: Examined): Promise<number> {
   using scratch = work.scope();
-  const [g] = scratch.copies(
-    scratch.upload([{ source: work.job.random.normalMatrix(x.blocks.tree.rows, 4) }]),
-    x.blocks.field,
-  );
+  const g = randomBlock(scratch, x.blocks.tree.rows, 4, x.blocks.field);
   const difference = apply(scratch, x.blocks, g);
   factorization.solve(work, g);
   work.add([{ source: g, target: difference, beta: -x.scale }]);

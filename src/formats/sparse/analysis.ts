@@ -3,6 +3,7 @@ import { frobeniusNorm } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
 import { Resource } from "../../device/disposal.js";
 import { Lease } from "../../device/lease.js";
+import { randomBlock } from "../../device/linalg/random.js";
 import type { Workspace } from "../../device/workspace.js";
 import { inverseOf } from "../../matrix/permutation.js";
 import { modulus, powerOfTwoNear, type Scalar } from "../../matrix/scalar.js";
@@ -87,7 +88,7 @@ export class Analysis extends Resource {
       logAbs: rows.reduce((sum, factor, k) => sum + Math.log2(factor * cols[k]), 0) * Math.LN2,
       sign: signOf(picked(inverseOf(tree.cols), tree.rows)),
     };
-    [this.probes] = memory.upload([{ source: work.job.random.normalMatrix(order, REGULARITY_PROBES + 1) }]);
+    this.probes = randomBlock(memory, order, REGULARITY_PROBES + 1);
     this.lease = Lease.of(memory);
   }
 

@@ -4,6 +4,7 @@ import type { Block } from "../../device/block.js";
 import { Context, type ComputeOptions } from "../../device/context.js";
 import { Lease } from "../../device/lease.js";
 import { repeated } from "../../device/linalg/power.js";
+import { randomBlock } from "../../device/linalg/random.js";
 import { throughDevice } from "../../device/transfer.js";
 import type { Later, Workspace } from "../../device/workspace.js";
 import { describeShape, requireOneOf, requireOptions, requireShifts, requireSquare } from "../../matrix/checks.js";
@@ -111,7 +112,7 @@ export function describe(work: Workspace, factor: Multifrontal): Later<Factored>
       .reduce((sum, part) => combine(1, sum, 1, part));
 
   const determinant = factor.requestDeterminant(work);
-  const [start] = work.copies(work.upload([{ source: work.job.random.normalMatrix(pencil.order, 1) }]), field);
+  const start = randomBlock(work, pencil.order, 1, field);
   const once = solveOnDevice(work, start, false);
   const solves = work.request([once, solveOnDevice(work, once, true)]);
 

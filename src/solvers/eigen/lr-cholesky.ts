@@ -11,6 +11,7 @@ import type { Block } from "../../device/block.js";
 import { hermitianEigenpairs } from "../../device/linalg/jacobi.js";
 import { columnNorms } from "../../device/linalg/norms.js";
 import { qr, timesThinQ } from "../../device/linalg/qr.js";
+import { randomBlock } from "../../device/linalg/random.js";
 import type { Workspace } from "../../device/workspace.js";
 import { maxRank } from "../../formats/format.js";
 import { adjointOf, affine, type HodlrBlocks } from "../../formats/hodlr/blocks.js";
@@ -132,7 +133,7 @@ async function shiftedCholesky(
 async function smallestEigenvalueBound(work: Workspace, l: HodlrBlocks): Promise<number> {
   using scratch = work.scope();
   const adjoint = adjointOf(l);
-  let [z] = scratch.copies(scratch.upload([{ source: work.job.random.normalMatrix(l.tree.rows, 1) }]), l.field);
+  let z = randomBlock(scratch, l.tree.rows, 1, l.field);
   let y = z;
   for (let step = 0; step <= INVERSE_ITERATIONS; step++) {
     [y] = timesThinQ(scratch, qr(scratch, [z]));

@@ -7,6 +7,7 @@ import { cholesky } from "../../device/linalg/cholesky.js";
 import { hermitianEigenpairs, type Eigenpairs } from "../../device/linalg/jacobi.js";
 import { columnNorms } from "../../device/linalg/norms.js";
 import { orthogonalize, type Basis } from "../../device/linalg/orthogonalize.js";
+import { randomBlock } from "../../device/linalg/random.js";
 import { joinGrids } from "../../device/linalg/stack.js";
 import { solveTriangular } from "../../device/linalg/triangular.js";
 import { throughDevice } from "../../device/transfer.js";
@@ -140,11 +141,6 @@ export function joinBases(work: Workspace, bases: readonly Basis[]): Basis {
   return { vectors, weighted: euclidean ? vectors : join(bases.map((basis) => basis.weighted)) };
 }
 
-export function randomBlock(work: Workspace, { order, field }: ScaledPencil, cols: number): Block {
-  using scratch = work.scope();
-  return work.copies(scratch.upload([{ source: work.job.random.normalMatrix(order, cols) }]), field)[0];
-}
-
 /** `cols` M̂-orthonormal columns, orthogonal to `against`, that span x; random ones make up for what x lacks. */
 export async function fullBasis(
   work: Workspace,
@@ -156,7 +152,7 @@ export async function fullBasis(
   const parts: Basis[] = [];
   for (let missing = cols; parts.length === 0 || missing > 0; missing -= parts[parts.length - 1].vectors.cols) {
     if (parts.length > MOST_DRAWS) throw new NumericalError("a basis could not be completed in this precision");
-    const block = parts.length === 0 ? x : randomBlock(scratch, pencil, missing);
+    const block = parts.length === 0 ? x : randomBlock(scratch, pencil.order, missing, pencil.field);
     parts.push(await orthogonalize(scratch, block, { against: [...against, ...parts], mass: pencil.applyMass }));
   }
   return joinBases(work, parts);

@@ -3,6 +3,7 @@ import { hermitianEigenpairs } from "../../dense/hermitian.js";
 import { eigenvalues } from "../../dense/schur.js";
 import type { Block } from "../../device/block.js";
 import { frobeniusNorms } from "../../device/linalg/norms.js";
+import { randomBlock } from "../../device/linalg/random.js";
 import type { Workspace } from "../../device/workspace.js";
 import { modulus, type Complex, type Scalar } from "../../matrix/scalar.js";
 import { chebyshevDegree, stepsToResolve } from "./degree.js";
@@ -39,7 +40,7 @@ export async function survey(
   hasPoles: boolean,
 ): Promise<Survey> {
   using scratch = work.scope();
-  const [block] = scratch.upload([{ source: work.job.random.normalMatrix(map.order, 1) }]);
+  const block = randomBlock(scratch, map.order, 1);
   using space = await KrylovSpaces.start(work, map, [{ row: 0, block }]);
   const ritzValuesAfter = async (steps: number, poles: readonly Scalar[]): Promise<Complex[]> => {
     for (let step = 0; step < steps && !space.isInvariant(0); step++) await space.step(poles[step % poles.length]);

@@ -5,6 +5,7 @@
  */
 import type { Block } from "../../device/block.js";
 import { frobeniusNorms } from "../../device/linalg/norms.js";
+import { randomBlock } from "../../device/linalg/random.js";
 import { truncate } from "../../device/linalg/reveal.js";
 import { joinGrids } from "../../device/linalg/stack.js";
 import type { Workspace } from "../../device/workspace.js";
@@ -30,7 +31,7 @@ export async function startingBlock(
   rhs: Block,
 ): Promise<StartingBlock> {
   using scratch = work.scope();
-  const [probes] = scratch.upload([{ source: work.job.random.normalMatrix(pencil.order, PROBES) }]);
+  const probes = randomBlock(scratch, pencil.order, PROBES);
   const reduced = async (a: Pick<DevicePencil, "apply">, x: Block): Promise<Block> =>
     await pencil.solveMass(scratch, await a.apply(scratch, x));
   const lowRankRange = async (sample: Block, size: number): Promise<Block | undefined> => {

@@ -5,6 +5,7 @@
  * that takes the square root of the condition that CG sees.
  */
 import type { Context } from "../../device/context.js";
+import { randomBlock } from "../../device/linalg/random.js";
 import type { Workspace } from "../../device/workspace.js";
 import { DeviceOperator } from "../../formats/operator/device-operator.js";
 import { SingularMatrixError } from "../../matrix/errors.js";
@@ -41,7 +42,7 @@ async function relativeSpectrum(context: Context, work: Workspace, family: Famil
   using scratch = work.scope();
   using a = await DeviceOperator.of(context, work, family.coefficients[1], { mass: family.central });
   using pencil = pencilOf(a);
-  const [start] = scratch.upload([{ source: work.job.random.normalMatrix(pencil.order, 1) }]);
+  const start = randomBlock(scratch, pencil.order, 1);
   try {
     using basis = await KrylovBasis.start(work, pencil, start);
     for (let step = 1; step <= LANCZOS_STEPS; step++)

@@ -5,6 +5,7 @@ import { pencilEigenvalues } from "../../dense/qz.js";
 import { eigenvalues } from "../../dense/schur.js";
 import type { Block } from "../../device/block.js";
 import { frobeniusNorms } from "../../device/linalg/norms.js";
+import { randomBlock } from "../../device/linalg/random.js";
 import type { Workspace } from "../../device/workspace.js";
 import { NotPositiveDefiniteError, SingularMatrixError } from "../../matrix/errors.js";
 import {
@@ -35,7 +36,7 @@ const ESTIMATE_STEPS = 8;
 /** By a few extended Krylov steps from a random vector, with one factorization of A and one of E. */
 export async function estimateSpectrum(work: Workspace, pencil: DevicePencil): Promise<SpectrumEstimate> {
   using scratch = work.scope();
-  const [start] = scratch.upload([{ source: work.job.random.normalMatrix(pencil.order, 1) }]);
+  const start = randomBlock(scratch, pencil.order, 1);
   using basis = await KrylovBasis.start(work, pencil, start);
   using factors = await factorIfRegular(pencil, [0]);
   for (let step = 0; step < ESTIMATE_STEPS; step++) {
@@ -79,7 +80,7 @@ export async function eigenvalueNear(
   const unit = async (x: Block): Promise<Block> =>
     scratch.copies([x], x.field, 1 / ((await frobeniusNorms(work, [x]))[0] || 1))[0];
   let value: Complex = { re: realOf(guess), im: imagOf(guess) };
-  let [weighted] = scratch.upload([{ source: work.job.random.normalMatrix(pencil.order, 1) }]);
+  let weighted = randomBlock(scratch, pencil.order, 1);
   for (let round = 0; round < MOST_FACTORIZATIONS; round++) {
     using factors = await factorIfRegular(pencil, [value.im === 0 ? -value.re : times(value, -1)]);
     if (!factors) return value;

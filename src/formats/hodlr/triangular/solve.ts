@@ -1,6 +1,7 @@
 /** Triangular solves with a matrix in either format, which must first prove to be triangular and regular. */
 import type { Block } from "../../../device/block.js";
 import type { ComputeOptions } from "../../../device/context.js";
+import { randomBlock } from "../../../device/linalg/random.js";
 import { throughDevice } from "../../../device/transfer.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { requireFlag } from "../../../matrix/checks.js";
@@ -92,7 +93,7 @@ async function systemOf(
 /** Reads the leaves, and the product of each off-diagonal block with a random vector: a block may store zeros. */
 async function triangleOf(work: Workspace, { tree, leaves, u, v }: HodlrBlocks): Promise<Triangle> {
   using scratch = work.scope();
-  const [probe] = scratch.upload([{ source: work.job.random.normalMatrix(tree.cols, 1) }]);
+  const probe = randomBlock(scratch, tree.cols, 1);
   const projections = scratch.products(
     tree.children.map(({ sibling }) => [v[sibling.id].adjoint, probe.rowRange(0, sibling.cols)]),
   );

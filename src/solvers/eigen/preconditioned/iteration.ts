@@ -1,8 +1,9 @@
 /** The loop around a preconditioned step: guard vectors, locking, stagnation, and the proof that nothing was missed. */
 import type { Block } from "../../../device/block.js";
+import { randomBlock } from "../../../device/linalg/random.js";
 import type { Workspace } from "../../../device/workspace.js";
 import type { AsyncMap } from "../pencil.js";
-import { fullBasis, pickColumns, randomBlock, type RitzPairs } from "../ritz.js";
+import { fullBasis, pickColumns, type RitzPairs } from "../ritz.js";
 import type { InertiaCounter } from "../slicing/inertia.js";
 import { iterateIn, type Iterate, type Step } from "./steps.js";
 
@@ -58,7 +59,7 @@ export async function iterateUntilConfirmed(
     const cols = Math.min(order, wanted + search.guards * 2 ** doublings);
     return await iterateIn(latest, pencil, await fullBasis(scope, pencil, x, { cols }), apply);
   };
-  let iterate = await widened(latest, randomBlock(latest, pencil, 0));
+  let iterate = await widened(latest, randomBlock(latest, pencil.order, 0, pencil.field));
   // The backward error times cond(M) bounds that of the Ritz values.
   let aim = Math.max(
     (AIM_SHARE * pencil.tol) / Math.sqrt(wanted) / pencil.massCondition,

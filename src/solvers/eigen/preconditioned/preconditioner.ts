@@ -6,6 +6,7 @@
 import type { Block } from "../../../device/block.js";
 import { Resource } from "../../../device/disposal.js";
 import { columnNorms } from "../../../device/linalg/norms.js";
+import { randomBlock } from "../../../device/linalg/random.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { convert } from "../../../formats/convert.js";
 import { maxRank, storedEntries } from "../../../formats/format.js";
@@ -14,7 +15,6 @@ import { HODLR } from "../../../formats/hodlr/format.js";
 import { SquareRoot } from "../../../formats/hodlr/square-root.js";
 import type { Formatted } from "../../../formats/stored.js";
 import type { AsyncMap, PencilMatrices, ScaledPencil } from "../pencil.js";
-import { randomBlock } from "../ritz.js";
 
 /** The matrix to precondition. */
 export interface Definite {
@@ -93,7 +93,7 @@ async function estimateContraction(
   solve: Preconditioner["solve"],
 ): Promise<number> {
   using scratch = work.scope();
-  const x = randomBlock(scratch, pencil, PROBES);
+  const x = randomBlock(scratch, pencil.order, PROBES, pencil.field);
   let growth = Math.max(...(await columnNorms(work, [x]))[0]);
   for (let step = 0; step < POWER_STEPS && growth > Math.sqrt(work.roundoff) && growth < Infinity; step++) {
     work.add([{ source: x, target: x, alpha: 1 / growth }]);

@@ -5,12 +5,13 @@
  */
 import type { Block } from "../../../device/block.js";
 import type { Basis } from "../../../device/linalg/orthogonalize.js";
+import { randomBlock } from "../../../device/linalg/random.js";
 import { joinGrids } from "../../../device/linalg/stack.js";
 import type { Workspace } from "../../../device/workspace.js";
 import type { HssBlocks } from "../../../formats/hss/blocks.js";
 import { Ulv } from "../../../formats/hss/ulv.js";
 import { plusMass } from "../pencil.js";
-import { fullBasis, joinBases, randomBlock, rayleighRitz, type RitzPairs } from "../ritz.js";
+import { fullBasis, joinBases, rayleighRitz, type RitzPairs } from "../ritz.js";
 import type { InertiaCounter } from "./inertia.js";
 import { errorBoundOf, resolutionAt, resolutionOf, type IndexRange } from "./multisection.js";
 
@@ -46,7 +47,7 @@ export async function inverseIteration(
     const solvers = await shiftedSolvers(factors, counter, runs);
     const [{ first }, { end }] = [runs[0], runs[runs.length - 1]];
     using latest = work.scope();
-    let sides = randomBlock(latest, pencil, end - first);
+    let sides = randomBlock(latest, pencil.order, end - first, pencil.field);
     for (let step = 1, before = Infinity; ; step++) {
       using spent = latest.move();
       const solutions = runs.map((run, k) => solvers[k](spent, sides.colRange(run.first - first, run.end - first)));

@@ -6,6 +6,7 @@ import { frobeniusNorm } from "../../../dense/vectors.js";
 import type { Block } from "../../../device/block.js";
 import { Resource } from "../../../device/disposal.js";
 import { frobeniusNorms } from "../../../device/linalg/norms.js";
+import { randomBlock } from "../../../device/linalg/random.js";
 import type { Later, Workspace } from "../../../device/workspace.js";
 import { LowRankBlocks } from "../../../formats/lowrank/low-rank.js";
 import type { DenseMatrix } from "../../../matrix/dense.js";
@@ -135,7 +136,7 @@ async function galerkin(work: Workspace, task: Task, extend: Step): Promise<Appr
     await space.basis.step({ restart: await startingBlock(scratch, task, k), project: true });
   }
   using scratch = work.scope();
-  const [probes] = scratch.upload([{ source: work.job.random.normalMatrix(task.right.order, PROBES) }]);
+  const probes = randomBlock(scratch, task.right.order, PROBES);
 
   const schedule = new CheckSchedule(target);
   for (let step = 1; ; step++) {

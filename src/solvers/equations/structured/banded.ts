@@ -6,6 +6,7 @@ import { denseSylvester } from "../../../dense/sylvester.js";
 import { frobeniusNorm } from "../../../dense/vectors.js";
 import type { Block } from "../../../device/block.js";
 import { orthogonalize } from "../../../device/linalg/orthogonalize.js";
+import { randomBlock } from "../../../device/linalg/random.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { timesHost, truncateDense } from "../../../formats/lowrank/low-rank.js";
 import type { HostMatrix } from "../../../matrix/input.js";
@@ -140,7 +141,7 @@ async function bandedPlusLowRank(
         using step = work.scope();
         const { store, tip, dimension } = space;
         // A random block starts the space, and starts it anew if it has become invariant.
-        const random = (): Block => step.upload([{ source: work.job.random.normalMatrix(c.order, KRYLOV_BLOCK) }])[0];
+        const random = (): Block => randomBlock(step, c.order, KRYLOV_BLOCK);
         const [next] = step.copies([tip < dimension ? store.colRange(tip, dimension) : random()], store.field);
         if (tip < dimension) space.factor.solve(work, next);
         const known = store.colRange(0, dimension);

@@ -5,6 +5,7 @@
 import type { Block } from "../../../device/block.js";
 import { frobeniusNorms } from "../../../device/linalg/norms.js";
 import { qr, timesThinQ } from "../../../device/linalg/qr.js";
+import { randomBlock } from "../../../device/linalg/random.js";
 import type { Workspace } from "../../../device/workspace.js";
 import type { Hierarchical } from "../../../formats/format.js";
 import type { Formatted } from "../../../formats/stored.js";
@@ -84,7 +85,7 @@ async function boundSolutionNorm(
   const [a, b = a] = adjoints;
   const [first, second = first] = adjoints.map((side) => hierarchy.factor(scratch, side, [0])[0]);
   const unit = (x: Block): Block => timesThinQ(scratch, qr(scratch, [x]))[0];
-  let [v] = scratch.copies(scratch.upload([{ source: work.job.random.normalMatrix(c.tree.cols, 1) }]), field);
+  let v = randomBlock(scratch, c.tree.cols, 1, field);
   let u = v;
   for (let round = 0; round < 2; round++) {
     u = format.apply(scratch, c, v);
