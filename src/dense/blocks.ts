@@ -94,3 +94,12 @@ export function setBlock(target: DenseMatrix, row: number, col: number, { rows, 
     if (imag) target.imag?.set(imag.subarray(j * length, (j + 1) * length), to);
   }
 }
+
+export const selectRows = (a: DenseMatrix, chosen: readonly number[]): DenseMatrix =>
+  gather(a, chosen.length, a.cols, (i, j) => chosen[i] + j * a.rows);
+
+export function unitVectors(length: number, indices: readonly number[]): DenseMatrix {
+  const units = DenseMatrix.zeros(length, indices.length);
+  indices.forEach((index, j) => (units.real[index + j * length] = 1));
+  return units;
+}

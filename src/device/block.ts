@@ -65,6 +65,10 @@ export class Block implements Shape {
     return this.block(0, start, this.rows, end - start);
   }
 
+  column(j: number): Block {
+    return this.colRange(j, j + 1);
+  }
+
   get transpose(): Block {
     if (this.orientation === "diagonal") throw new RangeError("a diagonal view has no transpose");
     const flipped = this.orientation === "plain" ? "transposed" : "plain";

@@ -1,4 +1,5 @@
 /** Reading entries of a hierarchical matrix back to the host. */
+import { unitVectors } from "../dense/blocks.js";
 import type { Workspace } from "../device/workspace.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import type { Scalar } from "../matrix/scalar.js";
@@ -15,9 +16,8 @@ async function forColumns(
 ): Promise<void> {
   const { cols } = a.blocks.tree;
   for (let first = 0; first < count; first += COLUMNS_AT_ONCE) {
-    const units = DenseMatrix.zeros(cols, Math.min(COLUMNS_AT_ONCE, count - first));
-    for (let j = 0; j < units.cols; j++) units.real[first + j + j * cols] = 1;
-    visit(first, await multiplyHost(work, a, units));
+    const indices = Array.from({ length: Math.min(COLUMNS_AT_ONCE, count - first) }, (_, j) => first + j);
+    visit(first, await multiplyHost(work, a, unitVectors(cols, indices)));
   }
 }
 

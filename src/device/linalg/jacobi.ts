@@ -133,7 +133,7 @@ function reorderColumns(work: Workspace, blocks: readonly Block[], orders: reado
   const sorted = work.zeros(blocks, fieldOfAll(blocks));
   work.add(
     orders.flatMap((order, k) =>
-      order.map((from, to) => ({ source: blocks[k].colRange(from, from + 1), target: sorted[k].colRange(to, to + 1) })),
+      order.map((from, to) => ({ source: blocks[k].column(from), target: sorted[k].column(to) })),
     ),
   );
   return sorted;

@@ -17,7 +17,7 @@ export function requestColumnNorms(work: Workspace, blocks: readonly Block[]): L
   const tasks = blocks.flatMap((a, k) =>
     Array.from({ length: a.isEmpty ? 0 : partials[k].cols }, (_, s) => ({
       a: a.rowRange(s * height, Math.min(a.rows, (s + 1) * height)),
-      norms: partials[k].colRange(s, s + 1),
+      norms: partials[k].column(s),
     })),
   );
   work.launch(

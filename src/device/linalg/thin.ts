@@ -40,4 +40,4 @@ export async function innerProducts(work: Workspace, pairs: Pairs): Promise<numb
   return (await grams(work, pairs)).map(realTrace);
 }
 
-export const columnsOf = (x: Block): Block[] => Array.from({ length: x.cols }, (_, j) => x.colRange(j, j + 1));
+export const columnsOf = (x: Block): Block[] => Array.from({ length: x.cols }, (_, j) => x.column(j));

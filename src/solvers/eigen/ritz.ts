@@ -105,8 +105,8 @@ export async function rayleighRitzAll(
     const weighted = (await pencil.applyMass?.(work, vectors)) ?? vectors;
     work.add(
       Array.from(values, (value, j) => ({
-        source: column(weighted, j),
-        target: column(residuals, j),
+        source: weighted.column(j),
+        target: residuals.column(j),
         alpha: -value,
         beta: 1,
       })),
@@ -125,12 +125,10 @@ export async function rayleighRitzAll(
   });
 }
 
-export const column = (x: Block, j: number): Block => x.colRange(j, j + 1);
-
 /** x(:, indices) */
 export function pickColumns(work: Workspace, x: Block, indices: readonly number[]): Block {
   const picked = work.zero(x.rows, indices.length, x.field);
-  work.add(indices.map((from, to) => ({ source: column(x, from), target: column(picked, to) })));
+  work.add(indices.map((from, to) => ({ source: x.column(from), target: picked.column(to) })));
   return picked;
 }
 

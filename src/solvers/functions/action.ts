@@ -74,7 +74,7 @@ async function ofColumns(
   using memory = work.scope();
   const units = normsOfColumns(b).map(powerOfTwoNear);
   const [vectors] = memory.upload([{ source: scaleColumns(b, (j) => 1 / units[j]) }]);
-  const starts = units.map((_, j) => ({ row: 0, block: vectors.colRange(j, j + 1) }));
+  const starts = units.map((_, j) => ({ row: 0, block: vectors.column(j) }));
   const y = memory.zero(b.rows, b.cols, commonField(map.field, plan.field, b.field));
   using spaces = await KrylovSpaces.start(work, map, starts);
   let [error, dimension] = [0, 0];
@@ -112,7 +112,7 @@ async function ofColumns(
         using scratch = work.scope();
         for (const { k, value, change } of settled) {
           if (!value) throw noValue(plan);
-          work.product([{ a: spaces.vectors(k), b: scratch.upload([{ source: value }])[0], c: y.colRange(k, k + 1) }]);
+          work.product([{ a: spaces.vectors(k), b: scratch.upload([{ source: value }])[0], c: y.column(k) }]);
           [error, dimension] = [Math.hypot(error, units[k] * change), Math.max(dimension, value.rows)];
         }
       },

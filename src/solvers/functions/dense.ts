@@ -53,8 +53,8 @@ async function byEigenvalues(
   work.add(
     pairs.flatMap(({ vectors }, k) =>
       (isDefined[k] ? weights[k] : []).map((weight, j) => ({
-        source: vectors.colRange(j, j + 1),
-        target: weighted[k].colRange(j, j + 1),
+        source: vectors.column(j),
+        target: weighted[k].column(j),
         alpha: field === "real" ? realOf(weight) : weight,
       })),
     ),

@@ -66,8 +66,8 @@ function quadraticForms(work: Workspace, factorization: Factorization, b: Block)
   const forms = work.zero(b.cols, 1, "real");
   work.product(
     Array.from({ length: b.cols }, (_, j) => ({
-      a: b.colRange(j, j + 1).transpose,
-      b: solved.colRange(j, j + 1),
+      a: b.column(j).transpose,
+      b: solved.column(j),
       c: forms.rowRange(j, j + 1),
     })),
   );

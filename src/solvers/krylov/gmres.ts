@@ -22,7 +22,7 @@ const FIRST_CAPACITY = 4;
 /** Each column of a thin matrix, with its place in the stacked one. */
 const places = (thin: Block, long: Block): { column: Block; place: Block }[] =>
   Array.from({ length: thin.cols }, (_, j) => ({
-    column: thin.colRange(j, j + 1),
+    column: thin.column(j),
     place: long.rowRange(j * thin.rows, (j + 1) * thin.rows),
   }));
 
@@ -85,7 +85,7 @@ export async function gmresCycle(
       spent.add([{ source, target: basis.colRange(0, k) }]);
     }
     using scratch = work.scope();
-    const [known, next] = [basis.colRange(0, k), basis.colRange(k, k + 1)];
+    const [known, next] = [basis.colRange(0, k), basis.column(k)];
     stack(work, await product(scratch, unstacked(scratch, known.colRange(k - 1), rhs)), next);
     const passes = [0, 1].map(() => {
       const [h] = scratch.products([[known.adjoint, next]]);

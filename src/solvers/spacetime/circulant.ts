@@ -80,7 +80,7 @@ export class Circulant extends Resource {
   /** X(α), and of real data its real part. This is one parallel loop, and counts as an iteration. */
   async solve(g: DenseMatrix): Promise<DenseMatrix> {
     const { system, steps, frequencies } = this;
-    const columnsOf = (block: Block): Block[] => frequencies.map(({ index }) => block.colRange(index, index + 1));
+    const columnsOf = (block: Block): Block[] => frequencies.map(({ index }) => block.column(index));
     const x = await system.onDevice(reshaped(g, g.rows * system.time.stages, steps), async (work, rhs) => {
       const solutions = work.zero(rhs.rows, steps, "complex");
       {

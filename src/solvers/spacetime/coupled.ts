@@ -66,7 +66,6 @@ export class CoupledSystems extends Resource {
       Array.from({ length: order }, () => ({ rows: n, cols: forms.length })),
       "complex",
     );
-    const at = (block: Block, k: number): Block => block.colRange(k, k + 1);
     const accumulate = (task: (form: Triangular, k: number) => { source: Block; target: Block; alpha: Scalar }): void =>
       work.add(forms.map((form, k) => ({ ...task(form, k), beta: 1 })));
 
@@ -75,7 +74,7 @@ export class CoupledSystems extends Resource {
       for (let j = 0; j < order; j++) {
         accumulate(({ q, weight }, k) => ({
           source: part(g[k], j),
-          target: at(sides[i], k),
+          target: sides[i].column(k),
           alpha: times(conjugate(q.get(j, i)), weight),
         }));
       }
@@ -83,17 +82,21 @@ export class CoupledSystems extends Resource {
     for (let i = order - 1; i >= 0; i--) {
       const z = await this.factors.solve(
         work,
-        forms.map((_, k) => at(sides[i], k)),
+        forms.map((_, k) => sides[i].column(k)),
         forms.map((_, k) => k * order + i),
       );
       for (let j = 0; j < order; j++) {
         accumulate(({ q }, k) => ({ source: z[k], target: part(y[k], j), alpha: q.get(j, i) }));
       }
       if (i === 0) break;
-      work.add(z.map((source, k) => ({ source, target: at(sides[i], k) })));
+      work.add(z.map((source, k) => ({ source, target: sides[i].column(k) })));
       const weighted = await system.operator.applyMass(work, sides[i]);
       for (let j = 0; j < i; j++) {
-        accumulate(({ t }, k) => ({ source: at(weighted, k), target: at(sides[j], k), alpha: times(t.get(j, i), -1) }));
+        accumulate(({ t }, k) => ({
+          source: weighted.column(k),
+          target: sides[j].column(k),
+          alpha: times(t.get(j, i), -1),
+        }));
       }
     }
   }

@@ -58,7 +58,7 @@ export async function stepping(system: SpaceTime): Promise<WindowSolver> {
       );
       for (let r = 0; r < g.cols; r++) {
         using scratch = work.scope();
-        const state = x.colRange(r, r + 1);
+        const state = x.column(r);
         for (const [k, side] of SIDES.entries()) {
           const past = pasts[k][r % time.stages];
           const count = Math.min(r, past.rows);

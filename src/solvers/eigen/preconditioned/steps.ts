@@ -6,7 +6,7 @@ import { joinGrids } from "../../../device/linalg/stack.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
 import type { AsyncMap, ScaledPencil } from "../pencil.js";
-import { column, joinBases, pickColumns, rayleighRitz, rayleighRitzAll, type RitzPairs } from "../ritz.js";
+import { joinBases, pickColumns, rayleighRitz, rayleighRitzAll, type RitzPairs } from "../ritz.js";
 
 export interface Iterate extends RitzPairs {
   /** For LOBPCG, the part of each vector that came from outside the previous block. */
@@ -43,7 +43,7 @@ export async function iterateIn(
 export const pinvitStep: Step = async (work, { pencil, apply, iterate, active, corrections }) => {
   using scratch = work.scope();
   const [x] = scratch.copies([iterate.vectors]);
-  work.add(active.map((j, k) => ({ source: column(corrections, k), target: column(x, j), alpha: -1, beta: 1 })));
+  work.add(active.map((j, k) => ({ source: corrections.column(k), target: x.column(j), alpha: -1, beta: 1 })));
   // With nothing to be orthogonal to, all candidates will do: those that x does not need keep the block at its width.
   return await iterateIn(work, pencil, await proposeExtension(scratch, x, { mass: pencil.applyMass }), apply);
 };

@@ -47,7 +47,6 @@ export class Mode extends Resource {
       const factors = await this.matrix.factor(missing);
       for (const rung of missing) this.rungs.set(rung, factors);
     }
-    const column = (block: Block, j: number): Block => block.colRange(j, j + 1);
     return async (work, x) => {
       const [result] = work.zeros([x], "real", true);
       for (const factors of new Set(this.rungs.values())) {
@@ -59,11 +58,11 @@ export class Mode extends Resource {
           groups.map(([, own]) => ({ rows: x.rows, cols: own.length })),
           "real",
         );
-        work.add(places.map(({ j, k, at }) => ({ source: column(x, j), target: column(sides[k], at) })));
+        work.add(places.map(({ j, k, at }) => ({ source: x.column(j), target: sides[k].column(at) })));
         const which = groups.map(([rung]) => factors.shifts.indexOf(rung));
         const solved = await factors.solve(scratch, sides, which);
         const alpha = 1 / this.weight;
-        work.add(places.map(({ j, k, at }) => ({ source: column(solved[k], at), target: column(result, j), alpha })));
+        work.add(places.map(({ j, k, at }) => ({ source: solved[k].column(at), target: result.column(j), alpha })));
       }
       return result;
     };

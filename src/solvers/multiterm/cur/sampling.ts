@@ -1,5 +1,5 @@
 /** What the CUR solver does with single entries: DEIM, and the terms that act on X entry by entry. On the host. */
-import { adjoint, gather } from "../../../dense/blocks.js";
+import { adjoint, selectRows } from "../../../dense/blocks.js";
 import { solve } from "../../../dense/elimination.js";
 import { multiply } from "../../../dense/product.js";
 import { qr } from "../../../dense/qr.js";
@@ -40,9 +40,6 @@ export function deim({ rows, cols, real }: DenseMatrix): number[] {
   }
   return indices;
 }
-
-export const selectRows = (a: DenseMatrix, chosen: readonly number[]): DenseMatrix =>
-  gather(a, chosen.length, a.cols, (i, j) => chosen[i] + j * a.rows);
 
 /** X(:, indices) or X(indices, :)ᵀ. */
 export const fibres = ({ u, core, v }: HostLowRank, side: Side, indices: readonly number[]): DenseMatrix =>

@@ -1,5 +1,5 @@
 /** One sweep of TDB-CUR (Akbari, Lombardi and Babaei, Algorithm 1): solve for r columns and r rows, and join them. */
-import { adjoint, blockDiagonal, diagonalMatrix, scaled } from "../../../dense/blocks.js";
+import { adjoint, blockDiagonal, diagonalMatrix, scaled, selectRows, unitVectors } from "../../../dense/blocks.js";
 import { inverse } from "../../../dense/elimination.js";
 import { multiply } from "../../../dense/product.js";
 import { svd } from "../../../dense/svd.js";
@@ -11,7 +11,7 @@ import { LowRankBlocks, type HostLowRank } from "../../../formats/lowrank/low-ra
 import { DenseMatrix } from "../../../matrix/dense.js";
 import type { KroneckerOperator } from "../kronecker.js";
 import { combination, grams } from "../../../device/linalg/thin.js";
-import { deim, entrywiseFibres, fibres, SampledResidual, selectRows, SIDES, type EntrywiseTerm } from "./sampling.js";
+import { deim, entrywiseFibres, fibres, SampledResidual, SIDES, type EntrywiseTerm } from "./sampling.js";
 import { solveThin, type ThinPreconditioning } from "./thin-equation.js";
 
 /** L(X) + G(X) = F, with a residual at X = 0 of a norm near 1. */
@@ -87,12 +87,6 @@ export async function sweep(
     worst = Math.max(worst, reduction);
   }
   return { x: await stableCur(work, solved, selections), reduction: worst };
-}
-
-function unitVectors(length: number, indices: readonly number[]): DenseMatrix {
-  const units = DenseMatrix.zeros(length, indices.length);
-  indices.forEach((index, j) => (units.real[index + j * length] = 1));
-  return units;
 }
 
 /**
