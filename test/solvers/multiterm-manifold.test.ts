@@ -9,8 +9,8 @@ import { ConvergenceError, InputError, NotPositiveDefiniteError } from "../../sr
 import { deim } from "../../src/solvers/multiterm/cur/sampling.js";
 import { multiterm } from "../../src/solvers/multiterm/multiterm.js";
 import { solveKronecker, TangentAdi } from "../../src/solvers/multiterm/riemannian/kronecker.js";
-import { embed, restrict } from "../../src/solvers/multiterm/riemannian/manifold.js";
-import { sylvesterSolver } from "../../src/solvers/multiterm/riemannian/sylvester.js";
+import { embed, restrict } from "../../src/solvers/manifold/manifold.js";
+import { sylvesterSolver } from "../../src/solvers/manifold/sylvester.js";
 import { describeOnBoth, describeOnCpu } from "../support/devices.js";
 import { seeds, tridiagonal } from "../support/problems.js";
 import * as ref from "../support/reference.js";

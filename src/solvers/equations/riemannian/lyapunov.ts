@@ -7,9 +7,9 @@ import { coreValues, LowRankBlocks, normInF64, truncateDense } from "../../../fo
 import type { DeviceOperator } from "../../../formats/operator/device-operator.js";
 import { InputError, NotStableError } from "../../../matrix/errors.js";
 import type { Monitor } from "../../monitor.js";
-import type { Energy } from "../../multiterm/riemannian/line.js";
-import { joinSides } from "../../multiterm/riemannian/manifold.js";
-import type { DefinitePencil } from "../../multiterm/riemannian/sylvester.js";
+import type { Energy } from "../../manifold/line.js";
+import { joinSides } from "../../manifold/manifold.js";
+import type { DefinitePencil } from "../../manifold/sylvester.js";
 import { grams } from "../../../device/linalg/thin.js";
 import { roundingFloor } from "../../rounding.js";
 import { estimateSpectrum } from "../../shifts/spectrum.js";

@@ -5,11 +5,11 @@
 import { diagonalMatrix } from "../../../dense/blocks.js";
 import type { Workspace } from "../../../device/workspace.js";
 import type { LowRankBlocks } from "../../../formats/lowrank/low-rank.js";
-import { Line, type Energy } from "../../multiterm/riemannian/line.js";
-import { combineSides, embed, pairings, removeAlong, restrict } from "../../multiterm/riemannian/manifold.js";
-import type { Covector, Point, Tangent } from "../../multiterm/riemannian/manifold.js";
-import { Search, type Controls } from "../../multiterm/riemannian/search.js";
-import { sylvesterSolver, type DefinitePencil, type TangentSolver } from "../../multiterm/riemannian/sylvester.js";
+import { Line, type Energy } from "../../manifold/line.js";
+import { combineSides, embed, pairings, removeAlong, restrict } from "../../manifold/manifold.js";
+import type { Covector, Point, Tangent } from "../../manifold/manifold.js";
+import { Search, type Controls } from "../../manifold/search.js";
+import { sylvesterSolver, type DefinitePencil, type TangentSolver } from "../../manifold/sylvester.js";
 import { combination } from "../../../device/linalg/thin.js";
 
 /** The quadratic model of the energy on the tangent space at x. */

@@ -20,7 +20,7 @@ import { SingularMatrixError } from "../../../matrix/errors.js";
 import { restartedGmres, type LinearMap } from "../../krylov/gmres.js";
 import { KroneckerOperator, type KroneckerTerm } from "../kronecker.js";
 import type { Preconditioner } from "../preconditioner.js";
-import { solveColumns } from "../riemannian/sylvester.js";
+import { solveColumns } from "../../manifold/sylvester.js";
 import { SylvesterPart } from "../sylvester-part.js";
 import { columnsOf, combination } from "../../../device/linalg/thin.js";
 import type { Side } from "./sampling.js";

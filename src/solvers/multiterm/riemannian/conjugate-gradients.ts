@@ -2,10 +2,10 @@
 import { qr, timesThinQ } from "../../../device/linalg/qr.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { coreValues, type LowRankBlocks } from "../../../formats/lowrank/low-rank.js";
-import { Line, type Energy, type Trial } from "./line.js";
-import { combineSides, embed, factored, pairings, project, removeAlong, restrict } from "./manifold.js";
-import type { Covector, Point, Tangent } from "./manifold.js";
-import { Search, type Controls } from "./search.js";
+import { Line, type Energy, type Trial } from "../../manifold/line.js";
+import { combineSides, embed, factored, pairings, project, removeAlong, restrict } from "../../manifold/manifold.js";
+import type { Covector, Point, Tangent } from "../../manifold/manifold.js";
+import { Search, type Controls } from "../../manifold/search.js";
 
 export type Preconditioner = (work: Workspace, x: Point, gradient: Covector) => Promise<Tangent>;
 

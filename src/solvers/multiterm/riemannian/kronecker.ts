@@ -6,9 +6,9 @@ import type { Block } from "../../../device/block.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { mirrored, zolotarevPoints, type Interval } from "../../shifts/zolotarev.js";
 import { combination, grams } from "../../../device/linalg/thin.js";
-import { combineSides, embed, factored, inTurn, opposite, restrict } from "./manifold.js";
-import type { Covector, Metric, Point, Tangent, Weight } from "./manifold.js";
-import type { DefinitePencil, ShiftedSolver } from "./sylvester.js";
+import { combineSides, embed, factored, inTurn, opposite, restrict } from "../../manifold/manifold.js";
+import type { Covector, Metric, Point, Tangent, Weight } from "../../manifold/manifold.js";
+import type { DefinitePencil, ShiftedSolver } from "../../manifold/sylvester.js";
 
 /**
  * The exact inverse of ξ ↦ EξD on the tangent space (Bioli, Kressner and Robol, section 3.2). With e = UᴴEU and

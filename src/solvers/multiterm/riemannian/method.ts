@@ -15,9 +15,9 @@ import { singularityWatch } from "../singularity.js";
 import { SylvesterPart } from "../sylvester-part.js";
 import { rankAdaptiveCg, type Preconditioner } from "./conjugate-gradients.js";
 import { ADI_STEPS, solveKronecker, TangentAdi } from "./kronecker.js";
-import type { Energy } from "./line.js";
-import { embed, IDENTITY, inTurn, project, type Metric, type Weight } from "./manifold.js";
-import { sylvesterSolver } from "./sylvester.js";
+import type { Energy } from "../../manifold/line.js";
+import { embed, IDENTITY, inTurn, project, type Metric, type Weight } from "../../manifold/manifold.js";
+import { sylvesterSolver } from "../../manifold/sylvester.js";
 
 const DEFAULT_STEPS = 1000;
 

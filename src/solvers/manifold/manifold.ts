@@ -4,13 +4,13 @@
  * Every list here has an entry for each side of X, left and right. With a single entry, which serves both sides, the
  * manifold is that of the positive semidefinite matrices (Vandereycken and Vandewalle, section 5).
  */
-import { diagonalMatrix, fromBlocks } from "../../../dense/blocks.js";
-import type { Block } from "../../../device/block.js";
-import { joinGrids } from "../../../device/linalg/stack.js";
-import { fieldOfAll, type Workspace } from "../../../device/workspace.js";
-import { LowRankBlocks } from "../../../formats/lowrank/low-rank.js";
-import { DenseMatrix } from "../../../matrix/dense.js";
-import { combination, innerProducts } from "../../../device/linalg/thin.js";
+import { diagonalMatrix, fromBlocks } from "../../dense/blocks.js";
+import type { Block } from "../../device/block.js";
+import { joinGrids } from "../../device/linalg/stack.js";
+import { fieldOfAll, type Workspace } from "../../device/workspace.js";
+import { LowRankBlocks } from "../../formats/lowrank/low-rank.js";
+import { DenseMatrix } from "../../matrix/dense.js";
+import { combination, innerProducts } from "../../device/linalg/thin.js";
 
 export type LinearMap = (work: Workspace, x: Block) => Promise<Block>;
 

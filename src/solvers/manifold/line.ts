@@ -1,15 +1,15 @@
 /** Steps on the manifold, and what they do to the energy f(X) = ⟨L(X), X⟩/2 − ⟨F, X⟩ of a definite equation L(X) = F. */
-import { adjoint, blockDiagonal, diagonalMatrix, selectColumns } from "../../../dense/blocks.js";
-import { cholesky, inverse } from "../../../dense/elimination.js";
-import { multiply } from "../../../dense/product.js";
-import { combine, dot, frobeniusNorm, subtract } from "../../../dense/vectors.js";
-import type { Block } from "../../../device/block.js";
-import { qr, timesThinQ } from "../../../device/linalg/qr.js";
-import type { Workspace } from "../../../device/workspace.js";
-import { coreValues, LowRankBlocks, truncateDense, type HostLowRank } from "../../../formats/lowrank/low-rank.js";
-import type { DenseMatrix } from "../../../matrix/dense.js";
-import { NotPositiveDefiniteError } from "../../../matrix/errors.js";
-import { combination, grams } from "../../../device/linalg/thin.js";
+import { adjoint, blockDiagonal, diagonalMatrix, selectColumns } from "../../dense/blocks.js";
+import { cholesky, inverse } from "../../dense/elimination.js";
+import { multiply } from "../../dense/product.js";
+import { combine, dot, frobeniusNorm, subtract } from "../../dense/vectors.js";
+import type { Block } from "../../device/block.js";
+import { qr, timesThinQ } from "../../device/linalg/qr.js";
+import type { Workspace } from "../../device/workspace.js";
+import { coreValues, LowRankBlocks, truncateDense, type HostLowRank } from "../../formats/lowrank/low-rank.js";
+import type { DenseMatrix } from "../../matrix/dense.js";
+import { NotPositiveDefiniteError } from "../../matrix/errors.js";
+import { combination, grams } from "../../device/linalg/thin.js";
 import { factored, inTurn, joinSides, matrixAt, opposite, removeAlong, type Metric, type Point } from "./manifold.js";
 
 export interface Energy {

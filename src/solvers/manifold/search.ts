@@ -1,7 +1,7 @@
 /** What a search over ranks keeps track of: the current point, the best one, and when to stop. */
-import { Resource } from "../../../device/disposal.js";
-import type { Workspace } from "../../../device/workspace.js";
-import type { LowRankBlocks } from "../../../formats/lowrank/low-rank.js";
+import { Resource } from "../../device/disposal.js";
+import type { Workspace } from "../../device/workspace.js";
+import type { LowRankBlocks } from "../../formats/lowrank/low-rank.js";
 import { gradientAt, raiseRank, type Energy } from "./line.js";
 import { matrixAt, origin, type Point } from "./manifold.js";
 

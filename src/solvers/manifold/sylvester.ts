@@ -10,16 +10,16 @@
  * so yⱼ = Sⱼ(hⱼ − mⱼ), where Sⱼ⁻¹ = UᴴE(A + μⱼE)⁻¹EU and hⱼ = UᴴE(A + μⱼE)⁻¹(WV)ⱼ. The same holds for Q, with
  * multipliers Z. That leaves ΛM + MΜ + Y + Zᴴ = UᴴWV, a positive definite equation for M alone.
  */
-import { adjoint, scaled } from "../../../dense/blocks.js";
-import { inverse } from "../../../dense/elimination.js";
-import { hermitianEigenpairs, type HermitianEigenpairs } from "../../../dense/hermitian.js";
-import { multiply } from "../../../dense/product.js";
-import { columns, combine, dot, scaleColumns, sideBySide, subtract } from "../../../dense/vectors.js";
-import type { Block } from "../../../device/block.js";
-import { joinGrids } from "../../../device/linalg/stack.js";
-import { fieldOfAll, type Workspace } from "../../../device/workspace.js";
-import { DenseMatrix } from "../../../matrix/dense.js";
-import { columnsOf, combination, grams } from "../../../device/linalg/thin.js";
+import { adjoint, scaled } from "../../dense/blocks.js";
+import { inverse } from "../../dense/elimination.js";
+import { hermitianEigenpairs, type HermitianEigenpairs } from "../../dense/hermitian.js";
+import { multiply } from "../../dense/product.js";
+import { columns, combine, dot, scaleColumns, sideBySide, subtract } from "../../dense/vectors.js";
+import type { Block } from "../../device/block.js";
+import { joinGrids } from "../../device/linalg/stack.js";
+import { fieldOfAll, type Workspace } from "../../device/workspace.js";
+import { DenseMatrix } from "../../matrix/dense.js";
+import { columnsOf, combination, grams } from "../../device/linalg/thin.js";
 import { inTurn, opposite, type Covector, type Point, type Tangent } from "./manifold.js";
 
 export interface ShiftedSolver extends Disposable {
