@@ -1,4 +1,4 @@
-/** The test matrices of Cortinovis, Kressner and Massei (2022) for matrix functions. */
+/** The test matrices of Cortinovis, Kressner and Massei for matrix functions. */
 import { BandedMatrix } from "../matrix/banded.js";
 import { hostZeros, requireFiniteNumber, requireInteger, requireKeys } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";

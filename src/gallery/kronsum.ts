@@ -1,4 +1,4 @@
-/** Elliptic equations on (−10, 10)ᵈ with zero boundary values (Kressner, Steinlechner and Vandereycken, 2016, §5). */
+/** Elliptic equations on (−10, 10)ᵈ with zero boundary values (Kressner, Steinlechner and Vandereycken, 2015, §5). */
 import { scaled } from "../dense/blocks.js";
 import { exponentialSum } from "../dense/exponential-sum.js";
 import { Random } from "../dense/random.js";

@@ -1,5 +1,5 @@
 /**
- * The stopping rule of Cortinovis, Kressner and Massei (2022), Algorithm 1: a space has converged when its projected
+ * The stopping rule of Cortinovis, Kressner and Massei, Algorithm 1: a space has converged when its projected
  * result, padded with zeros, differs little from that of a few steps before.
  */
 import { frobeniusNorm, subtract } from "../../dense/vectors.js";

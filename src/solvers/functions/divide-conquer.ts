@@ -1,5 +1,5 @@
 /**
- * Divide and conquer (Cortinovis, Kressner and Massei, 2022, Algorithm 2): g(A) is g of the leaves plus a Krylov update
+ * Divide and conquer (Cortinovis, Kressner and Massei, Algorithm 2): g(A) is g of the leaves plus a Krylov update
  * on each branch. An update depends on A alone, so all branches of a level run in the same batches, and the sum is
  * formed once, or never if only its diagonal is wanted.
  */

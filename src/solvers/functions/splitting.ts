@@ -1,5 +1,5 @@
 /**
- * Block splitting (Cortinovis, Kressner and Massei, 2022, Algorithms 3 and 4). With the indices cut into cells,
+ * Block splitting (Cortinovis, Kressner and Massei, Algorithms 3 and 4). With the indices cut into cells,
  *
  *     g(A) ≈ Σ g(two neighbouring cells) − Σ g(an inner cell).
  *

@@ -1,5 +1,5 @@
 /**
- * The Krylov update (Cortinovis, Kressner and Massei, 2022, Algorithm 1): g(A + R) − g(A) ≈ UXVᴴ for R = BJCᴴ, where U
+ * The Krylov update (Cortinovis, Kressner and Massei, Algorithm 1): g(A + R) − g(A) ≈ UXVᴴ for R = BJCᴴ, where U
  * spans a Krylov space of A from B and V one of Aᴴ from C. X is the top right block of
  *
  *     g([UᴴAU, UᴴRV; 0, Vᴴ(A + R)V]),

@@ -53,7 +53,7 @@ const cg: Iteration = (work, system) => conjugateGradients(work, system, { relax
 
 /**
  * Solves A(α)·X·M + M·X·A(α) = B·Bᵀ with A(α) = A₀ + α₁A₁ + … + αₚAₚ for every combination of the samples at once, by
- * low-rank CG (Kressner, Plešinger and Tobler, 2014). A(α) and M are real, symmetric and positive definite.
+ * low-rank CG (Kressner, Plešinger and Tobler, 2012). A(α) and M are real, symmetric and positive definite.
  *
  * @throws NotPositiveDefiniteError if it meets proof of the contrary.
  * @throws ConvergenceError with the best solution, for instance if `maxRank` is too low for `tol`.

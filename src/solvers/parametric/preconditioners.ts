@@ -103,7 +103,7 @@ export const adiShifts = (
 
 /**
  * A cycle of ADI from Z = 0, in factored form: Z = Σ 2wₖ·VₖRVₖᵀ with V₁ = (A + w₁M)⁻¹ and
- * Vₖ = (A + wₖM)⁻¹(A − wₖ₋₁M)·Vₖ₋₁. One shift keeps the ranks (Kressner, Plešinger and Tobler, 2014, §2.3.1).
+ * Vₖ = (A + wₖM)⁻¹(A − wₖ₋₁M)·Vₖ₋₁. One shift keeps the ranks (Kressner, Plešinger and Tobler, 2012, §2.3.1).
  */
 export function adi(central: DeviceOperator, factors: ShiftedFactors, shifts: readonly number[]): TensorMap {
   return congruences(async (work, u) => {

@@ -1,5 +1,5 @@
 /**
- * Galerkin projection by block Lanczos, which needs no solve with A (Palitta and Simoncini, 2018). With T = QΛQᴴ and
+ * Galerkin projection by block Lanczos, which needs no solve with A (Palitta and Simoncini, 2017). With T = QΛQᴴ and
  * S = PΜPᴴ the small solution is Y = QŶPᴴ, where Ŷ is a division entry by entry, and
  *
  *     ‖R‖² = ‖βEₘᴴQ·Ŷ‖² + ‖Ŷ·(β′EₘᴴP)ᴴ‖²

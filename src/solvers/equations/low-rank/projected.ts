@@ -118,7 +118,7 @@ export const LARGEST_DIMENSION = 4096;
 
 const LARGEST_UNPROJECTED = 256;
 
-/** One-sided projection (Palitta and Simoncini, 2018): a coefficient this much the smaller is kept whole. */
+/** One-sided projection (Palitta and Simoncini, 2017): a coefficient this much the smaller is kept whole. */
 export const isKeptWhole = (own: DevicePencil, other: DevicePencil): boolean =>
   own.order <= Math.min(LARGEST_UNPROJECTED, other.order / 4);
 

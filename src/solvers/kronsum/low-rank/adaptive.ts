@@ -1,5 +1,5 @@
 /**
- * Rank adaptivity by warm restarts (Kressner, Steinlechner and Vandereycken, 2016, §5.5). The ranks grow when most of
+ * Rank adaptivity by warm restarts (Kressner, Steinlechner and Vandereycken, 2015, §5.5). The ranks grow when most of
  * the residual is normal to the manifold and no longer falls, and they grow by a step along the residual.
  */
 import type { Workspace } from "../../../device/workspace.js";

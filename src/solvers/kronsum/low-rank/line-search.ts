@@ -13,7 +13,7 @@ const MOST_TRIALS = 6;
 
 /**
  * Armijo's backtracking on f(X) = ⟨X, A(X)⟩/2 − ⟨X, F⟩, from the minimum along the tangent (Kressner, Steinlechner and
- * Vandereycken, 2016, (21)). The retraction is the truncation to `rank`. Nothing is returned if no trial lowers f.
+ * Vandereycken, 2015, (21)). The retraction is the truncation to `rank`. Nothing is returned if no trial lowers f.
  */
 export async function searchLine(
   work: Workspace,

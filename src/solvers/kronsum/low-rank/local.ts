@@ -1,7 +1,7 @@
 /**
  * The Kronecker sum L on the tensors that differ in one core, with orthonormal bases on all links around it. There it
  * is again a Kronecker sum: of the coefficient, and of L reduced to each link (Kressner, Steinlechner and Vandereycken,
- * 2016, (48)).
+ * 2015, (48)).
  */
 import { hermitianEigenpairs } from "../../../dense/hermitian.js";
 import type { Block } from "../../../device/block.js";

@@ -1,5 +1,5 @@
 /**
- * The approximate Riemannian Newton method (Kressner, Steinlechner and Vandereycken, 2016, §4). The direction solves
+ * The approximate Riemannian Newton method (Kressner, Steinlechner and Vandereycken, 2015, §4). The direction solves
  * P·L·P ξ = P(F − A(X)) on the tangent space, where P is the projector: the Hessian without the curvature of the manifold
  * and without the further terms. CG solves it, with the overlapping block Jacobi preconditioner of §4.3.2.
  */

@@ -1,7 +1,7 @@
 /**
  * A sum of Kronecker products on a dimension tree. A link has a channel for the terms that are complete below it, one
  * for the identity, and one for each term with matrices on both sides. So a Kronecker sum has the rank 2, and couplings
- * of neighbouring modes raise it to 3 (Kressner, Steinlechner and Vandereycken, 2016, §5.2).
+ * of neighbouring modes raise it to 3 (Kressner, Steinlechner and Vandereycken, 2015, §5.2).
  */
 import type { Block } from "../../../device/block.js";
 import type { Workspace } from "../../../device/workspace.js";

@@ -1,6 +1,6 @@
 /**
  * Richardson's iteration with an exponential sum for the inverse of the Kronecker sum L (Kressner, Steinlechner and
- * Vandereycken, 2016, §3.2): exp(−tL) is a Kronecker product, and keeps the ranks of a tensor.
+ * Vandereycken, 2015, §3.2): exp(−tL) is a Kronecker product, and keeps the ranks of a tensor.
  */
 import { exponentialSum } from "../../../dense/exponential-sum.js";
 import { diagonalMatrix } from "../../../dense/blocks.js";

@@ -1,5 +1,5 @@
 /**
- * The tangent space at X to the tensors of its ranks (Kressner, Steinlechner and Vandereycken, 2016, §2). A vector is a
+ * The tangent space at X to the tensors of its ranks (Kressner, Steinlechner and Vandereycken, 2015, §2). A vector is a
  * sum with one term for each node: a core δ there, the orthonormal cores U of X below it, and an orthonormal basis of
  * what X has on the other side of its link. In the gauge Uᵀδ = 0, which the root is free of, the terms are orthogonal, so
  * inner products are those of the cores. No Gram matrix is inverted, and X may be rank deficient.
