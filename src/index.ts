@@ -117,7 +117,7 @@ export {
 } from "./solvers/reduction/balanced-truncation.js";
 export { frequencyResponse } from "./solvers/reduction/frequency-response.js";
 export type { StateSpaceModel } from "./solvers/reduction/model.js";
-export { solve, type SolveOptions, type SolveResult } from "./solvers/solve.js";
+export { solve, type SolveOptions, type SolveResult } from "./solvers/direct/solve.js";
 export { evolve, type EvolveOptions, type EvolveResult } from "./solvers/spacetime/evolve.js";
 export type { TimeScheme } from "./solvers/spacetime/schemes.js";
 export {
@@ -125,6 +125,6 @@ export {
   type SpectralProjectorOptions,
   type SpectralProjectorResult,
 } from "./solvers/spectral/projector.js";
-export { solveToeplitz, type SolveToeplitzOptions, type SolveToeplitzResult } from "./solvers/toeplitz.js";
+export { solveToeplitz, type SolveToeplitzOptions, type SolveToeplitzResult } from "./solvers/toeplitz/toeplitz.js";
 export type { TreeOptions } from "./tree/block-tree.js";
 export { ClusterTree, type NestedSizes } from "./tree/cluster-tree.js";

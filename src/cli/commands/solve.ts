@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { columns } from "../../dense/vectors.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
-import { solve, SOLVE_METHODS } from "../../solvers/solve.js";
+import { solve, SOLVE_METHODS } from "../../solvers/direct/solve.js";
 import { execute } from "../execute.js";
 import { forSolver, loadAnyPair } from "../operands.js";
 import { addCommand, type CommonOptions } from "../options.js";

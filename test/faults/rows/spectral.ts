@@ -4,7 +4,7 @@ import { solve, solveToeplitz, spectralProjector, updateMatrixFunction } from ".
 import { EIGH_METHODS } from "../../../src/solvers/eigen/methods.js";
 import { FUNCTION_METHODS } from "../../../src/solvers/functions/matrix-function.js";
 import { GAUSSIAN_PROCESS_METHODS } from "../../../src/solvers/gaussian-process/gaussian-process.js";
-import { SOLVE_METHODS } from "../../../src/solvers/solve.js";
+import { SOLVE_METHODS } from "../../../src/solvers/direct/solve.js";
 import { PROJECTOR_METHODS } from "../../../src/solvers/spectral/projector.js";
 import { plusIdentity } from "../../support/problems.js";
 import * as ref from "../../support/reference.js";

@@ -1,12 +1,12 @@
 /** What `method: "auto"` means for a linear system. */
-import { hostWorkspace, type Context } from "../device/context.js";
-import { truncate } from "../device/linalg/reveal.js";
-import { DenseMatrix } from "../matrix/dense.js";
-import type { HostMatrix } from "../matrix/input.js";
-import { largestEntry } from "../matrix/properties.js";
-import { powerOfTwoNear } from "../matrix/scalar.js";
-import { countNonzeros } from "../matrix/sparse.js";
-import type { TreeOptions } from "../tree/block-tree.js";
+import { hostWorkspace, type Context } from "../../device/context.js";
+import { truncate } from "../../device/linalg/reveal.js";
+import { DenseMatrix } from "../../matrix/dense.js";
+import type { HostMatrix } from "../../matrix/input.js";
+import { largestEntry } from "../../matrix/properties.js";
+import { powerOfTwoNear } from "../../matrix/scalar.js";
+import { countNonzeros } from "../../matrix/sparse.js";
+import type { TreeOptions } from "../../tree/block-tree.js";
 
 /** A dense array with no more than this share of nonzeros counts as sparse. */
 const SPARSE_SHARE = 0.02;

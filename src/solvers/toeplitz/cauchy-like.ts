@@ -9,21 +9,21 @@
  * K is real and orthogonal, has off-diagonal ranks O(log n · log 1/ε), and does not depend on T. It is a Toeplitz
  * matrix itself, so all nodes of one size share their basis. C is real if T is Hermitian.
  */
-import { Fft, mapColumns, multiplyEntries, phases, zeroPlanes, type Planes } from "../dense/fft.js";
-import type { Block } from "../device/block.js";
-import { diagonalGrid, joinGrids } from "../device/linalg/stack.js";
-import type { Workspace } from "../device/workspace.js";
-import { inField } from "../formats/construct/blockwise.js";
-import type { ToeplitzMatrix } from "../formats/construct/toeplitz-matrix.js";
-import type { HssBlocks, NestedBases } from "../formats/hss/blocks.js";
-import { HSS } from "../formats/hss/format.js";
-import type { Formatted } from "../formats/stored.js";
-import { DenseMatrix } from "../matrix/dense.js";
-import { powerOfTwoNear, type Field } from "../matrix/scalar.js";
-import { BlockTree, type Node } from "../tree/block-tree.js";
-import { ClusterTree } from "../tree/cluster-tree.js";
-import { perNode } from "../tree/scheduler.js";
-import { SineKernel } from "./toeplitz-kernel.js";
+import { Fft, mapColumns, multiplyEntries, phases, zeroPlanes, type Planes } from "../../dense/fft.js";
+import type { Block } from "../../device/block.js";
+import { diagonalGrid, joinGrids } from "../../device/linalg/stack.js";
+import type { Workspace } from "../../device/workspace.js";
+import { inField } from "../../formats/construct/blockwise.js";
+import type { ToeplitzMatrix } from "../../formats/construct/toeplitz-matrix.js";
+import type { HssBlocks, NestedBases } from "../../formats/hss/blocks.js";
+import { HSS } from "../../formats/hss/format.js";
+import type { Formatted } from "../../formats/stored.js";
+import { DenseMatrix } from "../../matrix/dense.js";
+import { powerOfTwoNear, type Field } from "../../matrix/scalar.js";
+import { BlockTree, type Node } from "../../tree/block-tree.js";
+import { ClusterTree } from "../../tree/cluster-tree.js";
+import { perNode } from "../../tree/scheduler.js";
+import { SineKernel } from "./sine-kernel.js";
 
 /** Half the symbol at the angles of the rows or of the columns; real for a Hermitian matrix. */
 type Weights = Pick<DenseMatrix, "real" | "imag">;

@@ -3,11 +3,11 @@
  * skeleton of its indices, from which the rest of its block row follows. K depends on k − j alone, so one
  * decomposition serves all nodes of a size, and the whole costs O(polylog n) operations, on the host.
  */
-import { addRealMultiple, realDot } from "../dense/arrays.js";
-import type { Job } from "../device/job.js";
-import { DenseMatrix } from "../matrix/dense.js";
-import { F64_ROUNDOFF } from "../matrix/scalar.js";
-import { isFirstChild, type BlockTree, type Child, type Node } from "../tree/block-tree.js";
+import { addRealMultiple, realDot } from "../../dense/arrays.js";
+import type { Job } from "../../device/job.js";
+import { DenseMatrix } from "../../matrix/dense.js";
+import { F64_ROUNDOFF } from "../../matrix/scalar.js";
+import { isFirstChild, type BlockTree, type Child, type Node } from "../../tree/block-tree.js";
 
 interface Skeleton {
   /** Counted from the node's first index. */
