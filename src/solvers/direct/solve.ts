@@ -1,4 +1,4 @@
-import { combine, normsOfColumns, subtract } from "../../dense/vectors.js";
+import { subtract } from "../../dense/vectors.js";
 import { Context } from "../../device/context.js";
 import type { Workspace } from "../../device/workspace.js";
 import { factorFormatted, requireRightHandSide, requireSquareLeaves, type Factored } from "../../formats/factor.js";
@@ -16,11 +16,12 @@ import { requireOneOf, requireOptions } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError, NumericalError, SingularMatrixError } from "../../matrix/errors.js";
 import { denseMatrix, hostMatrix, sparseMatrix, type MatrixInput } from "../../matrix/input.js";
-import { F64_ROUNDOFF, powerOfTwoNear, type Scalar } from "../../matrix/scalar.js";
+import { powerOfTwoNear, type Scalar } from "../../matrix/scalar.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
 import { TREE_OPTIONS, type TreeOptions } from "../../tree/block-tree.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../monitor.js";
 import { fastestMethod } from "./choice.js";
+import { refine, RESIDUAL_FLOOR } from "./refine.js";
 
 export const SOLVE_METHODS = ["auto", "hodlr", "hss", "sparse"] as const;
 
@@ -55,11 +56,6 @@ interface Factors {
   readonly rank: number;
   readonly storedEntries: number;
 }
-
-const MOST_REFINEMENTS = 30;
-
-/** The residual, computed in f64, cannot show less than about this. */
-export const RESIDUAL_FLOOR = 64 * F64_ROUNDOFF;
 
 /**
  * Solves AX = B by a direct factorization, refined against the caller's own A in f64.
@@ -163,34 +159,5 @@ async function requireRegular(work: Workspace, context: Context, operand: Operan
   const probes = context.job.random.normalMatrix(operand.tree.rows, REGULARITY_PROBES);
   if (!provesRegular(subtract(probes, await operand.times(context, await factored.solve(work, probes))))) {
     throw new SingularMatrixError(`the matrix is singular, or too nearly so for ${work.backend.precision}`);
-  }
-}
-
-/** Iterative refinement, until the backward error is well below `tol` or has stopped halving. */
-export async function refine(
-  work: Workspace,
-  monitor: Monitor,
-  {
-    operand,
-    factored,
-    b,
-    norm,
-  }: { operand: Pick<Operand, "times">; factored: Pick<Factored, "solve">; b: DenseMatrix; norm: number },
-): Promise<{ x: DenseMatrix; residual: number }> {
-  const { context } = monitor;
-  const bNorms = normsOfColumns(b);
-  let x = await factored.solve(work, b);
-  let best = { x, residual: Infinity };
-  for (let step = 0; ; step++) {
-    const r = subtract(b, await operand.times(context, x));
-    const xNorms = normsOfColumns(x);
-    const errors = normsOfColumns(r).map((size, j) => (size === 0 ? 0 : size / (norm * xNorms[j] + bNorms[j])));
-    const residual = errors.reduce((worst, error) => Math.max(worst, error), 0);
-    const halved = residual < best.residual / 2;
-    if (residual < best.residual) best = { x, residual };
-    await monitor.progress("solved", { residual });
-    if (residual <= context.tol / 10 || !halved || step === MOST_REFINEMENTS) return best;
-    x = combine(1, x, 1, await factored.solve(work, r));
-    monitor.iterations++;
   }
 }

@@ -14,8 +14,9 @@ import { InputError, NumericalError, SingularMatrixError } from "../../matrix/er
 import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
 import { BlockTree, type TreeOptions } from "../../tree/block-tree.js";
 import { ClusterTree, DEFAULT_LEAF_SIZE } from "../../tree/cluster-tree.js";
+import { refine, RESIDUAL_FLOOR } from "../direct/refine.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../monitor.js";
-import { refine, RESIDUAL_FLOOR, type SolveResult } from "../direct/solve.js";
+import type { SolveResult } from "../direct/solve.js";
 import { CauchyLikeForm } from "./cauchy-like.js";
 
 const METHODS = ["auto", "hss", "dense"] as const;
