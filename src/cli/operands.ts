@@ -1,8 +1,4 @@
 import { existsSync } from "node:fs";
-import { DEFAULT_TOL } from "../device/context.js";
-import { openDevice } from "../device/device.js";
-import { fromGenerators, type Generators } from "../formats/construct/generators.js";
-import type { BuildOptions } from "../formats/constructors.js";
 import { Hodlr } from "../formats/hodlr/hodlr.js";
 import { Hss } from "../formats/hss/hss.js";
 import { galleryEntries, galleryMatrix } from "../gallery/registry.js";
@@ -17,27 +13,12 @@ import type { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import { SparseMatrix } from "../matrix/sparse.js";
 import type { DenseTensor } from "../matrix/tensor.js";
+import { formatFor, Pending, pendingFile, withoutMethod } from "./pending.js";
 
 export const GALLERY = "gallery:";
 
 /** A built-in problem with more entries than this is compressed without an array of them, if it can be. */
 const MOST_TABULATED = 2 ** 24;
-
-/** A solver measures its residual against the compressed matrix, which therefore gets this share of `tol`. */
-const SHARE_OF_TOL = 0.01;
-
-type Settings = BuildOptions & { readonly method?: string };
-
-/** A matrix that exists in HODLR or HSS form only, and so waits for a device. */
-export class Pending implements Shape {
-  constructor(
-    readonly rows: number,
-    readonly cols: number,
-    /** Whether it comes from a file, with a tree and ranks of its own. */
-    readonly saved: boolean,
-    readonly open: (settings: Settings) => Promise<Hodlr | Hss>,
-  ) {}
-}
 
 /** A process runs one command, whose `--decimal` and `--dates` hold for all its operands. */
 let tableOptions: TableOptions = {};
@@ -112,32 +93,6 @@ export async function loadAnyOperand(word: string, size?: number): Promise<FileM
   const { path, name } = splitOperand(word);
   const contents = await readAnyMatrix(path, { ...tableOptions, name });
   return "tree" in contents ? pendingFile(path, contents) : contents;
-}
-
-function pendingFile(path: string, saved: Generators): Pending {
-  return new Pending(saved.tree.rows, saved.tree.cols, true, async ({ device, leafSize }) => {
-    try {
-      if (leafSize !== undefined) throw new InputError("a saved matrix keeps its own tree, so leave out --leaf");
-      return await fromGenerators(saved, { device });
-    } catch (cause) {
-      throw located(path, cause);
-    }
-  });
-}
-
-/** For a call that has no choice of methods. */
-export const withoutMethod = <Given extends Settings>(settings: Given): Given => ({ ...settings, method: undefined });
-
-export const formatFor = ({ method }: Settings): typeof Hodlr | typeof Hss => (method === "hss" ? Hss : Hodlr);
-
-/** What to give a solver. A pending matrix is held in f64, as the truth that the result is checked against. */
-export async function forSolver(a: FileMatrix | Pending, settings: Settings): Promise<FileMatrix | Hodlr | Hss> {
-  if (!(a instanceof Pending)) return a;
-  const device = settings.device?.kind === "cpu" ? settings.device : await openDevice({ kind: "cpu" });
-  const { tol = DEFAULT_TOL } = settings;
-  // The solver refuses a tol out of range, with the number that the user wrote.
-  const wanted = tol > 0 ? Math.min(tol, DEFAULT_TOL) : DEFAULT_TOL;
-  return await a.open({ ...settings, device, tol: SHARE_OF_TOL * wanted });
 }
 
 /** A square matrix and a block of as many rows, either of which may be `I`. */

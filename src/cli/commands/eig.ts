@@ -5,8 +5,9 @@ import { denseMatrix } from "../../matrix/input.js";
 import { eigh } from "../../solvers/eigen/eigh.js";
 import { EIGH_METHODS } from "../../solvers/eigen/methods.js";
 import { execute } from "../execute.js";
-import { forSolver, loadAnyOperand, loadOperand } from "../operands.js";
+import { loadAnyOperand, loadOperand } from "../operands.js";
 import { addCommand, parseNumber, wholeNumberFrom, type CommonOptions } from "../options.js";
+import { forSolver } from "../pending.js";
 import { plotSpectrum } from "../plot/spectrum.js";
 import { reportLines, short } from "../summary.js";
 

@@ -9,8 +9,9 @@ import { EVOLVE_METHODS, type Tuning } from "../../solvers/spacetime/methods.js"
 import { SHIFT_STRATEGIES } from "../../solvers/spacetime/poles.js";
 import { NAMED_SCHEMES } from "../../solvers/spacetime/schemes.js";
 import { execute } from "../execute.js";
-import { forSolver, GALLERY, loadAnyOperand, loadOperand } from "../operands.js";
+import { GALLERY, loadAnyOperand, loadOperand } from "../operands.js";
 import { addCommand, parseNumber, wholeNumberFrom, type CommonOptions } from "../options.js";
+import { forSolver } from "../pending.js";
 import { plotChart } from "../plot/chart.js";
 import { reportLines, short } from "../summary.js";
 

@@ -10,8 +10,9 @@ import { FUNCTION_METHODS, matrixFunction } from "../../solvers/functions/matrix
 import { FUNCTION_NAMES, overflow, type FunctionName } from "../../solvers/functions/scalar.js";
 import { bandTimes } from "../../solvers/functions/splitting.js";
 import { execute } from "../execute.js";
-import { forSolver, loadAnyOperand, loadAnyPair, withoutMethod } from "../operands.js";
+import { loadAnyOperand, loadAnyPair } from "../operands.js";
 import { addCommand, parseNumber, wholeNumberFrom, type CommonOptions } from "../options.js";
+import { forSolver, withoutMethod } from "../pending.js";
 import { plotRanks } from "../plot/ranks.js";
 import { describeMemory, describeScalar, reportLines, type Line } from "../summary.js";
 

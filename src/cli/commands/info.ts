@@ -8,8 +8,9 @@ import { DenseMatrix } from "../../matrix/dense.js";
 import { hostMatrix, type HostMatrix } from "../../matrix/input.js";
 import { bandwidth } from "../../matrix/properties.js";
 import { execute, type Outcome, type Settings } from "../execute.js";
-import { formatFor, loadAnyOperand, Pending } from "../operands.js";
+import { loadAnyOperand } from "../operands.js";
 import { addCommand, type CommonOptions } from "../options.js";
+import { formatFor, Pending } from "../pending.js";
 import { plotRanks } from "../plot/ranks.js";
 import { denseBytes, describeCompression, describeDevice, describeMemory, short, type Line } from "../summary.js";
 

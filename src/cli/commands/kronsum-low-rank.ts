@@ -9,8 +9,9 @@ import { kronsum, type LowRankKronsumOptions } from "../../solvers/kronsum/krons
 import { TENSOR_FORMATS } from "../../solvers/kronsum/low-rank/solve.js";
 import type { Progress } from "../../solvers/monitor.js";
 import { execute } from "../execute.js";
-import { forSolver, GALLERY, loadAnyOperand, loadOperand, type Pending } from "../operands.js";
+import { GALLERY, loadAnyOperand, loadOperand } from "../operands.js";
 import { wholeNumberFrom, type CommonOptions } from "../options.js";
+import { forSolver, type Pending } from "../pending.js";
 import { reportLines } from "../summary.js";
 import { plotHistory } from "./multiterm.js";
 

@@ -3,8 +3,9 @@ import { requireConforming } from "../../matrix/checks.js";
 import { denseMatrix } from "../../matrix/input.js";
 import { PROJECTOR_METHODS, spectralProjector } from "../../solvers/spectral/projector.js";
 import { execute } from "../execute.js";
-import { forSolver, loadAnyOperand, loadAnyPair } from "../operands.js";
+import { loadAnyOperand, loadAnyPair } from "../operands.js";
 import { addCommand, parseNumber, type CommonOptions } from "../options.js";
+import { forSolver } from "../pending.js";
 import { plotRanks } from "../plot/ranks.js";
 import { describeMemory, reportLines, short } from "../summary.js";
 

@@ -3,8 +3,9 @@ import { columns } from "../../dense/vectors.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { solve, SOLVE_METHODS } from "../../solvers/direct/solve.js";
 import { execute } from "../execute.js";
-import { forSolver, loadAnyPair } from "../operands.js";
+import { loadAnyPair } from "../operands.js";
 import { addCommand, type CommonOptions } from "../options.js";
+import { forSolver } from "../pending.js";
 import { plotChart, type Series } from "../plot/chart.js";
 import { describeCompression, describeScalar, reportLines, short } from "../summary.js";
 

@@ -11,8 +11,9 @@ import type { BandedPlusLowRank } from "../../solvers/equations/structured/bande
 import type { StructuredSylvesterOptions } from "../../solvers/equations/structured/solve.js";
 import { STRUCTURED_METHODS, sylvester } from "../../solvers/equations/sylvester.js";
 import { execute, type Outcome, type Settings } from "../execute.js";
-import { forSolver, loadAnyOperand, loadOperand, Pending } from "../operands.js";
+import { loadAnyOperand, loadOperand } from "../operands.js";
 import { addCommand, wholeNumberFrom, type CommonOptions } from "../options.js";
+import { forSolver, Pending } from "../pending.js";
 import { plotRanks } from "../plot/ranks.js";
 import { describeMemory, reportLines } from "../summary.js";
 
