@@ -1,11 +1,12 @@
 /** Sums, products and inverses in any format: the scaling and the tolerances around the format's own algorithms. */
 import { combine, frobeniusNorm, normsOfColumns, scaleColumns } from "../dense/vectors.js";
 import type { Block } from "../device/block.js";
-import { estimateGrowth, repeated, type BlockMap } from "../device/linalg/power.js";
+import { estimateGrowth, type BlockMap } from "../device/linalg/power.js";
 import type { Workspace } from "../device/workspace.js";
 import { describeShape, requireConforming } from "../matrix/checks.js";
 import type { DenseMatrix } from "../matrix/dense.js";
 import { InputError, NumericalError } from "../matrix/errors.js";
+import { repeated } from "../matrix/lists.js";
 import { commonField, conjugate, modulus, powerOfTwoNear, times, type Scalar } from "../matrix/scalar.js";
 import { BlockTree } from "../tree/block-tree.js";
 import type { ClusterTree } from "../tree/cluster-tree.js";

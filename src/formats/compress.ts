@@ -1,11 +1,11 @@
 import { powerEstimate } from "../dense/vectors.js";
-import { repeated } from "../device/linalg/power.js";
 import type { Job } from "../device/job.js";
 import type { Workspace } from "../device/workspace.js";
 import { requireRoomFor } from "../matrix/checks.js";
 import { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
 import type { HostMatrix } from "../matrix/input.js";
+import { repeated } from "../matrix/lists.js";
 import { largestEntry } from "../matrix/properties.js";
 import { powerOfTwoNear } from "../matrix/scalar.js";
 import type { BlockTree } from "../tree/block-tree.js";

@@ -1,8 +1,8 @@
 import type { Block } from "../device/block.js";
-import { largest } from "../device/linalg/halving.js";
-import { estimateGrowth, repeated, type BlockMap } from "../device/linalg/power.js";
+import { estimateGrowth, type BlockMap } from "../device/linalg/power.js";
 import { transferBlocks } from "../device/transfer.js";
 import type { Workspace } from "../device/workspace.js";
+import { largest, repeated } from "../matrix/lists.js";
 import type { Field, Scalar } from "../matrix/scalar.js";
 import type { BlockTree, Child } from "../tree/block-tree.js";
 import { sweepDown, type PerNode } from "../tree/scheduler.js";

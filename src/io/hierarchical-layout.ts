@@ -6,6 +6,7 @@ import { ownersOf, PART_NAMES, type Generators } from "../formats/construct/gene
 import { describeShape, type Shape } from "../matrix/checks.js";
 import type { DenseMatrix } from "../matrix/dense.js";
 import { InputError } from "../matrix/errors.js";
+import { largest } from "../matrix/lists.js";
 import { sequence } from "../matrix/permutation.js";
 import { findAsymmetry, largestEntry } from "../matrix/properties.js";
 import type { Field } from "../matrix/scalar.js";
@@ -159,7 +160,7 @@ function requireRanksToFit({ format, tree, hermitian }: Kind, records: PerNode<N
 
 function requireHermitianLeaves(parts: Record<PartName, DenseMatrix[]>): void {
   const all = Object.values(parts).flat();
-  const bound = LEAF_ASYMMETRY * all.reduce((most, block) => Math.max(most, largestEntry(block)), 0);
+  const bound = LEAF_ASYMMETRY * largest(all, largestEntry);
   if (parts.d.some((leaf) => (findAsymmetry(leaf)?.difference ?? 0) > bound)) {
     throw new InputError('"hermitian" is 1, but a diagonal block is not symmetric or Hermitian');
   }

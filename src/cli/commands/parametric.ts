@@ -6,6 +6,7 @@ import { galleryParametric, parametricListing } from "../../gallery/registry.js"
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import { denseMatrix, hostMatrix, type HostMatrix, type MatrixInput } from "../../matrix/input.js";
+import { largest } from "../../matrix/lists.js";
 import { DenseTensor } from "../../matrix/tensor.js";
 import type { Report } from "../../solvers/monitor.js";
 import {
@@ -167,7 +168,7 @@ async function solveLyapunov(problem: Problem, options: Options, settings: Setti
   const statistics = { mean: squaresOfRows(await solution.mean()).real, variance: (await solution.variance()).real };
   if (!points) return { ...outcome, arrays: statistics };
   const factors = await solution.at(points);
-  const [n, width] = [rhs.rows, factors.reduce((most, { cols }) => Math.max(most, cols), 0)];
+  const [n, width] = [rhs.rows, largest(factors, ({ cols }) => cols)];
   const [x, z] = [DenseMatrix.zeros(n, factors.length), DenseTensor.zeros([n, width, factors.length])];
   factors.forEach((factor, k) => {
     x.real.set(squaresOfRows(factor).real, k * n);

@@ -1,7 +1,8 @@
+import { largest } from "../../matrix/lists.js";
 import { PANEL_WIDTH, type SwapRowsTask } from "../backend.js";
 import type { Block } from "../block.js";
 import { flopWeight, noFlops, type Workspace } from "../workspace.js";
-import { cutPoint, largest } from "./halving.js";
+import { cutPoint } from "./halving.js";
 import { solveTriangular, SUBTRACT } from "./triangular.js";
 
 /** PA = LU. A singular matrix has a zero, or a number at rounding level, on the diagonal of `lu`. */

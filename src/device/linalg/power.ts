@@ -56,8 +56,3 @@ export async function estimateGrowths(
   }
   return (await columnNorms(work, partsOf(x))).map((norms) => Math.max(0, ...norms));
 }
-
-/** The items, `times` times over. */
-export function repeated<Item>(times: number, ...items: Item[]): Item[] {
-  return Array.from({ length: times }, () => items).flat();
-}

@@ -1,7 +1,7 @@
+import { largest } from "../../matrix/lists.js";
 import { PANEL_WIDTH } from "../backend.js";
 import type { Block } from "../block.js";
 import { fieldOfAll, flopWeight, type Workspace } from "../workspace.js";
-import { largest } from "./halving.js";
 import { SUBTRACT } from "./triangular.js";
 
 /** Reflectors on the rows from `row` on, in compact WY form: I − V·T·Vᴴ (Schreiber and Van Loan, 1989). */

@@ -1,10 +1,10 @@
 import { describeBytes, describeShape, type Shape } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { OutOfMemoryError } from "../../matrix/errors.js";
+import { largest } from "../../matrix/lists.js";
 import type { Field } from "../../matrix/scalar.js";
 import type * as Boundary from "../backend.js";
 import { Block, type Storage } from "../block.js";
-import { largest } from "../linalg/halving.js";
 import { lowerAdds, type AddTask } from "../lowering.js";
 import { WORD_BYTES, type Arithmetic, type GpuPrecision } from "./arithmetic.js";
 import { WebGpuCauchyKernels } from "./cauchy.js";

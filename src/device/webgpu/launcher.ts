@@ -1,6 +1,6 @@
 import { describeShape } from "../../matrix/checks.js";
 import { DeviceError } from "../../matrix/errors.js";
-import { largest } from "../linalg/halving.js";
+import { largest } from "../../matrix/lists.js";
 import { WORD_BYTES, type Arithmetic } from "./arithmetic.js";
 import { COMPUTE_STAGE } from "./flags.js";
 import { blockNames, blockOf, MOST_PASSES, type BlockName, type Kernel } from "./kernel.js";

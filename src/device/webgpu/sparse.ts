@@ -1,8 +1,8 @@
 /** The table-driven kernels as sequences of dispatches, each over all fronts of a level, with bounded work per lane. */
 import { DenseMatrix } from "../../matrix/dense.js";
+import { largest } from "../../matrix/lists.js";
 import { PANEL_WIDTH, ROUNDOFF, TRIANGLE_ORDER, type Allocation, type Backend } from "../backend.js";
 import type { Block } from "../block.js";
-import { largest } from "../linalg/halving.js";
 import type { EliminateTask, ExtendAddTask, SparseKernels, SparseProductTask, SweepTask } from "../sparse-kernels.js";
 import type { Range } from "./cutting.js";
 import type { Kernel } from "./kernel.js";

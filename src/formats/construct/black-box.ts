@@ -9,9 +9,9 @@ import {
   subtract,
 } from "../../dense/vectors.js";
 import type { Job } from "../../device/job.js";
-import { repeated } from "../../device/linalg/power.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
+import { repeated } from "../../matrix/lists.js";
 import { F64_ROUNDOFF, powerOfTwoNear, type Field } from "../../matrix/scalar.js";
 import type { BlockTree } from "../../tree/block-tree.js";
 import { toCallerOrder, toTreeOrder } from "../../tree/ordering.js";

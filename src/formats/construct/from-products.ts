@@ -6,14 +6,13 @@
 import { setBlock } from "../../dense/blocks.js";
 import { frobeniusNorm, powerEstimate, subtract } from "../../dense/vectors.js";
 import type { Block } from "../../device/block.js";
-import { largest } from "../../device/linalg/halving.js";
 import { frobeniusNorms } from "../../device/linalg/norms.js";
-import { repeated } from "../../device/linalg/power.js";
 import { qr, timesThinQ } from "../../device/linalg/qr.js";
 import { joinGrids } from "../../device/linalg/stack.js";
 import type { Workspace } from "../../device/workspace.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
+import { largest, repeated } from "../../matrix/lists.js";
 import {
   atCols,
   atRows,

@@ -1,11 +1,11 @@
 /** A hierarchical matrix on the host, in one shape for both formats: what a saved file holds. */
 import { Context, hostWorkspace, type ComputeOptions } from "../../device/context.js";
 import type { Block } from "../../device/block.js";
-import { largest } from "../../device/linalg/halving.js";
 import { joinGrids } from "../../device/linalg/stack.js";
 import type { Workspace } from "../../device/workspace.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
+import { largest } from "../../matrix/lists.js";
 import { largestEntry } from "../../matrix/properties.js";
 import type { Field } from "../../matrix/scalar.js";
 import type { BlockTree, Node } from "../../tree/block-tree.js";

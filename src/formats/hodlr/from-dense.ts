@@ -1,11 +1,11 @@
 import type { Block } from "../../device/block.js";
-import { largest } from "../../device/linalg/halving.js";
 import { frobeniusNorms } from "../../device/linalg/norms.js";
 import { qr, timesThinQ } from "../../device/linalg/qr.js";
 import { randomBlock } from "../../device/linalg/random.js";
 import { SUBTRACT } from "../../device/linalg/triangular.js";
 import type { HostWindow, Workspace } from "../../device/workspace.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
+import { largest } from "../../matrix/lists.js";
 import { isFirstChild, type Child, type Node } from "../../tree/block-tree.js";
 import { sweepDown } from "../../tree/scheduler.js";
 import type { Assembly } from "../format.js";

@@ -1,6 +1,6 @@
 import type { Block } from "../../device/block.js";
-import { largest } from "../../device/linalg/halving.js";
 import type { Workspace } from "../../device/workspace.js";
+import { largest } from "../../matrix/lists.js";
 import type { Field } from "../../matrix/scalar.js";
 import { atRows, type BlockTree, type Node } from "../../tree/block-tree.js";
 import type { PerNode } from "../../tree/scheduler.js";

@@ -3,7 +3,6 @@ import { combine, frobeniusNorm, multiple, powerEstimate } from "../../dense/vec
 import type { Block } from "../../device/block.js";
 import { Context, type ComputeOptions } from "../../device/context.js";
 import { Lease } from "../../device/lease.js";
-import { repeated } from "../../device/linalg/power.js";
 import { randomBlock } from "../../device/linalg/random.js";
 import { throughDevice } from "../../device/transfer.js";
 import type { Later, Workspace } from "../../device/workspace.js";
@@ -11,6 +10,7 @@ import { describeShape, requireOneOf, requireOptions, requireShifts, requireSqua
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { InputError, NumericalError } from "../../matrix/errors.js";
 import { sparseMatrix, type MatrixInput } from "../../matrix/input.js";
+import { repeated } from "../../matrix/lists.js";
 import { conjugate, powerOfTwoNear, times, type Scalar } from "../../matrix/scalar.js";
 import { SparseMatrix } from "../../matrix/sparse.js";
 import { hostNorm, hostProduct } from "../compress.js";

@@ -7,6 +7,7 @@ import { Resource } from "../../device/disposal.js";
 import type { FrontForm } from "../../device/sparse-kernels.js";
 import type { Workspace } from "../../device/workspace.js";
 import { InputError, NotPositiveDefiniteError } from "../../matrix/errors.js";
+import { groupsOf } from "../../matrix/lists.js";
 import { inverseOf, sequence } from "../../matrix/permutation.js";
 import type { Scalar } from "../../matrix/scalar.js";
 import { isStable, singularError } from "../factorization.js";
@@ -15,7 +16,7 @@ import { assemblyTree, delayPivots, type AssemblyTree } from "./assembly-tree.js
 import { picked } from "./buckets.js";
 import { DeviceSparse } from "./device-sparse.js";
 import { matchLargest } from "./matching.js";
-import { groupsOf, Multifrontal, type Shifted } from "./multifrontal.js";
+import { Multifrontal, type Shifted } from "./multifrontal.js";
 import { graphOf } from "./ordering/graph.js";
 import type { Pencil } from "./pencil.js";
 import { judge, type Verdict } from "./probes.js";

@@ -8,6 +8,7 @@ import { Lease } from "../../device/lease.js";
 import type { FrontForm } from "../../device/sparse-kernels.js";
 import { flopWeight, type Workspace, type Later } from "../../device/workspace.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
+import { groupsOf } from "../../matrix/lists.js";
 import { commonField, powerOfTwoNear, times, type Field, type Scalar } from "../../matrix/scalar.js";
 import { multiplyPivots, type Determinant } from "../factorization.js";
 import type { Analysis, Batch } from "./analysis.js";
@@ -30,16 +31,6 @@ const ENTRIES_AT_ONCE = 2 ** 22;
 const column = (rows: number): { rows: number; cols: number } => ({ rows: Math.max(1, rows), cols: 1 });
 const factorLength = (batch: Batch, form: FrontForm): number =>
   batch.lowerLength + (form === "lu" ? batch.upperLength : 0);
-
-/** The items in groups that agree in `keyOf`, in the order of their first members. */
-export function groupsOf<Item>(items: readonly Item[], keyOf: (item: Item) => unknown): Item[][] {
-  const groups = new Map<unknown, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-  }
-  return [...groups.values()];
-}
 
 /** The items in runs whose sizes add up to `ENTRIES_AT_ONCE` at most, or of one item. */
 function runsOf<Item>(items: readonly Item[], sizeOf: (item: Item) => number): Item[][] {

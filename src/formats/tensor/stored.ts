@@ -6,6 +6,7 @@ import { Lease } from "../../device/lease.js";
 import { transferBlocks } from "../../device/transfer.js";
 import type { Workspace } from "../../device/workspace.js";
 import { DenseMatrix } from "../../matrix/dense.js";
+import { largest } from "../../matrix/lists.js";
 import type { Residence } from "../stored.js";
 import { orthogonalize } from "./forest.js";
 import { TreeTensor, type HostTensor } from "./tree-tensor.js";
@@ -45,7 +46,7 @@ export async function deriveTensor(
   body: (memory: Workspace, operands: TreeTensor[], context: Context) => Promise<TreeTensor>,
 ): Promise<StoredTensor> {
   using _lease = Lease.of(undefined, ...operands.map(({ lease }) => lease));
-  const tol = operands.length > 0 ? operands.reduce((most, { tol }) => Math.max(most, tol), 0) : undefined;
+  const tol = operands.length > 0 ? largest(operands, ({ tol }) => tol) : undefined;
   const context = await Context.open(options, { device: operands.at(0)?.device, tol });
   using memory = context.workspace(context.backends.findLast((able) => operands.some((x) => x.backend === able)));
   using copies = memory.scope();

@@ -1,7 +1,7 @@
 import { powerEstimate, subtract } from "../../dense/vectors.js";
-import { repeated } from "../../device/linalg/power.js";
 import type { Workspace } from "../../device/workspace.js";
 import { DenseMatrix } from "../../matrix/dense.js";
+import { repeated } from "../../matrix/lists.js";
 import type { EigenProblem, VectorMap } from "./problem.js";
 
 type HostMap = (x: DenseMatrix) => Promise<DenseMatrix>;

@@ -4,7 +4,6 @@
  * formed once, or never if only its diagonal is wanted.
  */
 import type { Block } from "../../device/block.js";
-import { largest } from "../../device/linalg/halving.js";
 import type { Workspace } from "../../device/workspace.js";
 import { blockTolerance, type Assembly } from "../../formats/format.js";
 import { assemble } from "../../formats/hodlr/assemble.js";
@@ -14,6 +13,7 @@ import type { HssBlocks } from "../../formats/hss/blocks.js";
 import { hssFromHodlr } from "../../formats/hss/conversion.js";
 import { recompress } from "../../formats/hss/recompress.js";
 import { DenseMatrix } from "../../matrix/dense.js";
+import { largest } from "../../matrix/lists.js";
 import { commonField } from "../../matrix/scalar.js";
 import { atRows } from "../../tree/block-tree.js";
 import { toCallerOrder, toTreeOrder } from "../../tree/ordering.js";

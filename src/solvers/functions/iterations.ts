@@ -3,11 +3,10 @@
  * batch stays on the device (Higham, Functions of Matrices, 2008). A block outside the domain gets no result.
  */
 import type { Block } from "../../device/block.js";
-import { largest } from "../../device/linalg/halving.js";
 import { lu, solveLu } from "../../device/linalg/lu.js";
 import { frobeniusNorms } from "../../device/linalg/norms.js";
 import { fieldOfAll, type Workspace } from "../../device/workspace.js";
-import { inGroups } from "../equations/structured/pieces.js";
+import { inGroups, largest } from "../../matrix/lists.js";
 
 export type Results = (Block | undefined)[];
 

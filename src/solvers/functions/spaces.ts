@@ -4,9 +4,9 @@
  */
 import type { Block } from "../../device/block.js";
 import { Resource } from "../../device/disposal.js";
-import { largest } from "../../device/linalg/halving.js";
 import { orthogonalizeAll } from "../../device/linalg/orthogonalize.js";
 import { fieldOfAll, type Workspace } from "../../device/workspace.js";
+import { largest } from "../../matrix/lists.js";
 import { commonField, conjugate, fieldOf, type Field, type Scalar } from "../../matrix/scalar.js";
 import type { LinearMap } from "./maps.js";
 

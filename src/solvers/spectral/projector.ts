@@ -1,6 +1,5 @@
 import { powerEstimate, subtract } from "../../dense/vectors.js";
 import { Context, hostWorkspace } from "../../device/context.js";
-import { repeated } from "../../device/linalg/power.js";
 import type { Workspace } from "../../device/workspace.js";
 import { diagonalOf, traceOf } from "../../formats/entries.js";
 import { requireSquareBlocks } from "../../formats/factor.js";
@@ -14,6 +13,7 @@ import { multiplyHost, store, type Formatted } from "../../formats/stored.js";
 import { requireFiniteNumber, requireOneOf, requireOptions } from "../../matrix/checks.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
+import { repeated } from "../../matrix/lists.js";
 import { realOf } from "../../matrix/scalar.js";
 import type { TreeOptions } from "../../tree/block-tree.js";
 import { inRisingPrecision, Monitor, type Report, type SolverOptions } from "../monitor.js";

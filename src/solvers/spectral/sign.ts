@@ -4,7 +4,7 @@
  * shifted inverses and one assembly, which take a few batches per level.
  */
 import type { Precision } from "../../device/backend.js";
-import { estimateGrowth, repeated, type BlockMap } from "../../device/linalg/power.js";
+import { estimateGrowth, type BlockMap } from "../../device/linalg/power.js";
 import type { Workspace } from "../../device/workspace.js";
 import { solverOf } from "../../formats/factorization.js";
 import { blockTolerance, layoutOf, maxRank } from "../../formats/format.js";
@@ -16,6 +16,7 @@ import { resolvents } from "../../formats/hodlr/resolvent.js";
 import { hermitianPart, realPart, scaled, termsOf } from "../../formats/hodlr/terms.js";
 import { Woodbury } from "../../formats/hodlr/woodbury.js";
 import { ShiftOnEigenvalueError } from "../../matrix/errors.js";
+import { repeated } from "../../matrix/lists.js";
 import { imaginary } from "../../matrix/scalar.js";
 import type { Monitor } from "../monitor.js";
 import { evaluate, halleyStep, schedule, type RationalStep, type SignMethod } from "./rational.js";

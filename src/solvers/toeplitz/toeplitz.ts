@@ -1,7 +1,6 @@
 import { combine, frobeniusNorm, powerEstimate, subtract } from "../../dense/vectors.js";
 import { Context } from "../../device/context.js";
 import type { Job } from "../../device/job.js";
-import { repeated } from "../../device/linalg/power.js";
 import type { Workspace } from "../../device/workspace.js";
 import { compress } from "../../formats/compress.js";
 import { ToeplitzMatrix } from "../../formats/construct/toeplitz-matrix.js";
@@ -12,6 +11,7 @@ import { requireInteger, requireOneOf, requireOptions, requireSquare } from "../
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError, NumericalError, SingularMatrixError } from "../../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
+import { repeated } from "../../matrix/lists.js";
 import { BlockTree, type TreeOptions } from "../../tree/block-tree.js";
 import { ClusterTree, DEFAULT_LEAF_SIZE } from "../../tree/cluster-tree.js";
 import { refine, RESIDUAL_FLOOR } from "../direct/refine.js";

@@ -4,7 +4,6 @@
  * depth form a forest, and so share their batches.
  */
 import { denseEigenOrder, hermitianEigenpairs } from "../../../device/linalg/jacobi.js";
-import { largest } from "../../../device/linalg/halving.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { blockTolerance, maxRank } from "../../../formats/format.js";
 import type { HodlrBlocks } from "../../../formats/hodlr/blocks.js";
@@ -19,6 +18,7 @@ import {
 import { HODLR } from "../../../formats/hodlr/format.js";
 import type { Formatted } from "../../../formats/stored.js";
 import { NumericalError } from "../../../matrix/errors.js";
+import { largest } from "../../../matrix/lists.js";
 import type { PerNode } from "../../../tree/scheduler.js";
 import type { Monitor } from "../../monitor.js";
 import { matrixSign } from "../../spectral/sign.js";

@@ -1,11 +1,12 @@
 /** Where to split each member of a forest. */
-import { estimateGrowths, repeated } from "../../../device/linalg/power.js";
+import { estimateGrowths } from "../../../device/linalg/power.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { solverOf } from "../../../formats/factorization.js";
 import { mapOf } from "../../../formats/format.js";
 import { shiftMembers, type Forest } from "../../../formats/hodlr/forest.js";
 import { HODLR } from "../../../formats/hodlr/format.js";
 import { Woodbury } from "../../../formats/hodlr/woodbury.js";
+import { repeated } from "../../../matrix/lists.js";
 import { imaginary } from "../../../matrix/scalar.js";
 
 /** What is known of a member's spectrum before it is split. */

@@ -4,13 +4,13 @@
  * branches of a level make one round, and share their batches.
  */
 import type { Block } from "../../../device/block.js";
-import { largest } from "../../../device/linalg/halving.js";
 import { hermitianEigenpairs } from "../../../device/linalg/jacobi.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { maxRank } from "../../../formats/format.js";
 import type { HodlrBlocks } from "../../../formats/hodlr/blocks.js";
 import { HODLR } from "../../../formats/hodlr/format.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
+import { largest } from "../../../matrix/lists.js";
 import type { Node } from "../../../tree/block-tree.js";
 import { sweepUp } from "../../../tree/scheduler.js";
 import type { Monitor } from "../../monitor.js";

@@ -3,12 +3,12 @@
  * One sweep up the tree serves a whole batch of shifts (Mach 2012, Algorithm 5.3). No factor is kept.
  */
 import type { Block } from "../../../device/block.js";
-import { largest } from "../../../device/linalg/halving.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { convert } from "../../../formats/convert.js";
 import type { HssBlocks } from "../../../formats/hss/blocks.js";
 import { HSS } from "../../../formats/hss/format.js";
 import type { Formatted } from "../../../formats/stored.js";
+import { largest } from "../../../matrix/lists.js";
 import { isBranch, type Branch, type Node } from "../../../tree/block-tree.js";
 import { PENCIL_ROUNDINGS, type ScaledPencil } from "../pencil.js";
 import { eliminate, reduceFronts, type Front, type Tally } from "./elimination.js";

@@ -9,6 +9,7 @@ import { combine, frobeniusNorm } from "../../../dense/vectors.js";
 import type { HostLowRank } from "../../../formats/lowrank/low-rank.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
 import { NotPositiveDefiniteError, SingularMatrixError } from "../../../matrix/errors.js";
+import { largestEntry } from "../../../matrix/properties.js";
 import type { ProjectedPencil } from "../../krylov/basis.js";
 import type { DevicePencil } from "../../krylov/pencil.js";
 import type { RitzValues } from "./equation.js";
@@ -99,8 +100,7 @@ function solveStandard(left: StandardForm, right: StandardForm, c: DenseMatrix):
 
 /** yᵢⱼ = −cᵢⱼ/(λᵢ + μⱼ), or nothing if a sum is lost in rounding. */
 export function solveDiagonal(left: Float64Array, right: Float64Array, c: DenseMatrix): DenseMatrix | undefined {
-  const largest = (values: Float64Array): number => values.reduce((most, x) => Math.max(most, Math.abs(x)), 0);
-  const uncertainty = 2 * Number.EPSILON * (largest(left) + largest(right));
+  const uncertainty = 2 * Number.EPSILON * (largestEntry({ real: left }) + largestEntry({ real: right }));
   const y = DenseMatrix.zeros(c.rows, c.cols, c.field);
   for (let j = 0, at = 0; j < c.cols; j++) {
     for (let i = 0; i < c.rows; i++, at++) {

@@ -1,5 +1,5 @@
 /** AX + XBᴴ = C as the structured solvers see it: A and B act alike, and have their spectra on the right. */
-import { estimateGrowth, repeated } from "../../../device/linalg/power.js";
+import { estimateGrowth } from "../../../device/linalg/power.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { sumOf } from "../../../formats/arithmetic.js";
 import { diagonalOf, traceOf } from "../../../formats/entries.js";
@@ -7,6 +7,7 @@ import { determinantOf, solverOf } from "../../../formats/factorization.js";
 import { estimateNorm, type Hierarchical } from "../../../formats/format.js";
 import type { Formatted } from "../../../formats/stored.js";
 import { SingularMatrixError } from "../../../matrix/errors.js";
+import { repeated } from "../../../matrix/lists.js";
 import { powerOfTwoNear, realOf } from "../../../matrix/scalar.js";
 import type { Monitor } from "../../monitor.js";
 import type { Interval } from "../../shifts/zolotarev.js";

@@ -1,11 +1,11 @@
 /** Block diagonal matrices of low-rank blocks: what divide and conquer adds on one level of the tree. */
 import type { Block } from "../../../device/block.js";
-import { largest } from "../../../device/linalg/halving.js";
 import { frobeniusNorms } from "../../../device/linalg/norms.js";
 import { qr, timesThinQ } from "../../../device/linalg/qr.js";
 import { truncate } from "../../../device/linalg/reveal.js";
 import { chainProducts, diagonalGrid, joinGrids } from "../../../device/linalg/stack.js";
 import { fieldOfAll, type Workspace } from "../../../device/workspace.js";
+import { inGroups, largest } from "../../../matrix/lists.js";
 import type { Field } from "../../../matrix/scalar.js";
 import { atCols, atRows, type Node } from "../../../tree/block-tree.js";
 
@@ -26,16 +26,6 @@ export const pieceOf = (node: Node, core: Block, [left, right = left]: readonly 
   core,
   right,
 });
-
-/** Runs one batch over all blocks of the groups, and returns its results in the same groups. */
-export function inGroups<Item, Result>(
-  groups: readonly (readonly Item[])[],
-  batch: (items: Item[]) => readonly Result[],
-): Result[][] {
-  const results = batch(groups.flat());
-  let taken = 0;
-  return groups.map(({ length }) => results.slice(taken, (taken += length)));
-}
 
 /** For each node, the sum of its pieces in all lists, with their factors side by side. */
 export function joinPieces(work: Workspace, lists: readonly (readonly Piece[])[]): Piece[] {

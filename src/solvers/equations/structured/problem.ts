@@ -2,7 +2,6 @@
 import { combine, frobeniusNorm, powerEstimate, subtract } from "../../../dense/vectors.js";
 import { hostWorkspace, type ComputeOptions, type Context } from "../../../device/context.js";
 import { Resource } from "../../../device/disposal.js";
-import { repeated } from "../../../device/linalg/power.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { requireSameSplit } from "../../../formats/arithmetic.js";
 import { requireSquareBlocks } from "../../../formats/factor.js";
@@ -16,6 +15,7 @@ import { describeShape, requireSquare } from "../../../matrix/checks.js";
 import type { DenseMatrix } from "../../../matrix/dense.js";
 import { InputError } from "../../../matrix/errors.js";
 import { hostMatrix } from "../../../matrix/input.js";
+import { repeated } from "../../../matrix/lists.js";
 import { F64_ROUNDOFF } from "../../../matrix/scalar.js";
 import { BlockTree, type TreeOptions } from "../../../tree/block-tree.js";
 import { ClusterTree } from "../../../tree/cluster-tree.js";

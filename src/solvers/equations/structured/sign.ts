@@ -4,12 +4,13 @@
  *
  *     A ← (γA + A⁻¹/γ)/2,    B likewise,    C ← (γC + A⁻¹CB⁻ᴴ/γ)/2.
  */
-import { estimateGrowth, repeated, type BlockMap } from "../../../device/linalg/power.js";
+import { estimateGrowth, type BlockMap } from "../../../device/linalg/power.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { affineOf, inverseOf, productOf, sumOf } from "../../../formats/arithmetic.js";
 import { maxRank } from "../../../formats/format.js";
 import { withNorm, type Formatted } from "../../../formats/stored.js";
 import { SingularMatrixError } from "../../../matrix/errors.js";
+import { repeated } from "../../../matrix/lists.js";
 import { adjointFormatted, notSeparated, spectralInterval, type Accuracy, type Coefficients } from "./equation.js";
 
 const MOST_STEPS = 60;

@@ -6,13 +6,14 @@ import { qr, timesThinQ } from "../../../device/linalg/qr.js";
 import { chainProducts, diagonalGrid, joinGrids, type Grid } from "../../../device/linalg/stack.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { blockTolerance, type Hierarchical } from "../../../formats/format.js";
+import { inGroups } from "../../../matrix/lists.js";
 import { isBranch, type BlockTree, type Branch, type Node } from "../../../tree/block-tree.js";
 import { childrenOf, perNode } from "../../../tree/scheduler.js";
 import { hasHermitianSides, type Coefficients } from "./equation.js";
 import type { Hierarchy } from "./hierarchy.js";
 import { diagonalizeLeaves, solveBySquaredSmith, solveDiagonalized } from "./leaves.js";
 import { operatorOf, type SylvesterOperator } from "./operator.js";
-import { inGroups, pieceOf, sidesOf, type Piece } from "./pieces.js";
+import { pieceOf, sidesOf, type Piece } from "./pieces.js";
 import { Telescope } from "./telescope.js";
 
 /** Its blocks are in a *frame*: the eigenvectors of the leaves for Hermitian coefficients, else the given basis. */

@@ -9,11 +9,12 @@
  */
 import type { Block } from "../../../device/block.js";
 import { lu, solveLu } from "../../../device/linalg/lu.js";
-import { estimateGrowth, repeated, type BlockMap } from "../../../device/linalg/power.js";
+import { estimateGrowth, type BlockMap } from "../../../device/linalg/power.js";
 import { scaleRows, uploadRowNumbers, type RowScaling } from "../../../device/linalg/scale-rows.js";
 import { SUBTRACT } from "../../../device/linalg/triangular.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
+import { repeated } from "../../../matrix/lists.js";
 import { realOf, type Field } from "../../../matrix/scalar.js";
 import { atRows } from "../../../tree/block-tree.js";
 import type { Interval } from "../../shifts/zolotarev.js";

@@ -8,16 +8,17 @@
  */
 import type { Block } from "../../../device/block.js";
 import { Resource } from "../../../device/disposal.js";
-import { estimateGrowth, repeated, type BlockMap } from "../../../device/linalg/power.js";
+import { estimateGrowth, type BlockMap } from "../../../device/linalg/power.js";
 import { joinGrids, type Grid } from "../../../device/linalg/stack.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { blockTolerance, type Assembly, type Hierarchical } from "../../../formats/format.js";
 import type { Formatted } from "../../../formats/stored.js";
+import { inGroups, repeated } from "../../../matrix/lists.js";
 import { powerOfTwoNear, type Field } from "../../../matrix/scalar.js";
 import { solvePieces } from "./adi.js";
 import type { Hierarchy } from "./hierarchy.js";
 import type { SylvesterOperator } from "./operator.js";
-import { addPiecesTimes, inGroups, partsAt, pieceOf, stackAt, type Piece } from "./pieces.js";
+import { addPiecesTimes, partsAt, pieceOf, stackAt, type Piece } from "./pieces.js";
 
 /** Lists with one piece for each node, in the same order. */
 export interface Changes {

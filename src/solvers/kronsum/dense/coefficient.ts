@@ -6,12 +6,12 @@
  */
 import type { Block } from "../../../device/block.js";
 import { hermitianEigenpairs } from "../../../device/linalg/jacobi.js";
-import { largest } from "../../../device/linalg/halving.js";
 import { joinGrids } from "../../../device/linalg/stack.js";
 import type { Workspace } from "../../../device/workspace.js";
 import { widthOf, type HssBlocks } from "../../../formats/hss/blocks.js";
 import { orthogonalize } from "../../../formats/hss/orthogonalize.js";
 import { DenseMatrix } from "../../../matrix/dense.js";
+import { largest } from "../../../matrix/lists.js";
 import type { Field } from "../../../matrix/scalar.js";
 import { atRows, isBranch, isFirstChild, type BlockTree, type Branch, type Child } from "../../../tree/block-tree.js";
 import { childrenOf, perNode, sweepDown, type PerNode } from "../../../tree/scheduler.js";

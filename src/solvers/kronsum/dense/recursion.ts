@@ -7,9 +7,9 @@
  * of the other modes; the latter are equations of this same kind, with one mode less and several right-hand sides.
  */
 import type { Block } from "../../../device/block.js";
-import { largest } from "../../../device/linalg/halving.js";
 import { divideBySums, permuteModes } from "../../../device/linalg/modes.js";
 import type { Workspace } from "../../../device/workspace.js";
+import { largest } from "../../../matrix/lists.js";
 import { countEntries } from "../../../matrix/tensor.js";
 import { atRows } from "../../../tree/block-tree.js";
 import type { Interval } from "../../shifts/zolotarev.js";
