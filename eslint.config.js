@@ -1,3 +1,4 @@
+import { readdirSync } from "node:fs";
 import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
 import tseslint from "typescript-eslint";
@@ -15,7 +16,32 @@ const LAYERS = {
   cli: ["matrix", "dense", "device", "tree", "formats", "solvers", "gallery", "io"],
 };
 
-function importRules([layer, allowed]) {
+/** The folders of src/solvers that every family may import, and the ones that each may import itself. */
+const SHARED = { krylov: [], shifts: ["krylov"], manifold: [] };
+
+/** The families that build on another one. A folder of src/solvers that is not listed gets the shared ones only. */
+const BUILDS_ON = {
+  eigen: ["spectral"],
+  functions: ["equations", "spectral"],
+  multiterm: ["equations"],
+  reduction: ["equations"],
+  toeplitz: ["direct"],
+};
+
+const foldersOf = (path) =>
+  readdirSync(new URL(path, import.meta.url), { withFileTypes: true })
+    .filter((entry) => entry.isDirectory())
+    .map(({ name }) => name);
+
+for (const folder of foldersOf("src")) {
+  if (!(folder in LAYERS)) throw new Error(`src/${folder} has no place in the LAYERS of eslint.config.js`);
+}
+
+const FAMILIES = foldersOf("src/solvers");
+
+/** The rules of `layer` for the files in `folder`, which may not import the folders `barred` either. */
+function importRules(layer, folder = layer, barred = []) {
+  const allowed = LAYERS[layer];
   const forbidden = Object.keys(LAYERS).filter((other) => other !== layer && !allowed.includes(other));
   const patterns = [{ regex: "^(\\.\\./)+index\\.js$", message: "Import from the layer, not from the entry point." }];
   if (forbidden.length > 0) {
@@ -27,7 +53,18 @@ function importRules([layer, allowed]) {
   if (layer !== "cli") {
     patterns.push({ regex: "^node:", message: "The library also runs in browsers." });
   }
-  return { files: [`src/${layer}/**/*.ts`], rules: { "no-restricted-imports": ["error", { patterns }] } };
+  if (barred.length > 0) {
+    const message = "Move what both need to a shared module.";
+    patterns.push({ regex: `^(\\.\\.?/)+(${barred.join("|")})/`, message });
+  }
+  const files = [folder.endsWith(".ts") ? `src/${folder}` : `src/${folder}/**/*.ts`];
+  return { files, rules: { "no-restricted-imports": ["error", { patterns }] } };
+}
+
+function familyRules(family) {
+  const allowed = SHARED[family] ?? [...Object.keys(SHARED), ...(BUILDS_ON[family] ?? [])];
+  const barred = FAMILIES.filter((other) => other !== family && !allowed.includes(other));
+  return importRules("solvers", `solvers/${family}`, barred);
 }
 
 const NOT_PUBLIC = "(^|/)src/|^ranktree/(?!(io|gallery)$)|(^|/)bench/(?!suite\\.js$)|^node:";
@@ -63,7 +100,12 @@ export default defineConfig(
     },
   },
   { rules: { "@typescript-eslint/no-unused-vars": ["error", { ignoreUsingDeclarations: true }] } },
-  Object.entries(LAYERS).map(importRules),
+  Object.keys(LAYERS).map((layer) => importRules(layer)),
+  importRules("device", "device/linalg", ["cpu", "webgpu"]),
+  importRules("device", "device/cpu", ["webgpu"]),
+  importRules("device", "device/webgpu", ["cpu"]),
+  importRules("solvers", "solvers/*.ts", FAMILIES),
+  FAMILIES.map(familyRules),
   DEMO_RULES,
   {
     files: ["**/*.js"],
