@@ -43,7 +43,7 @@ function operation(name: string, batch: Batch, flops: number, run: (on: Operands
       const random = new Random(0);
       const plane = (): Float64Array => random.normalMatrix(rows, cols).real;
       const normal = new DenseMatrix(rows, cols, plane(), field === "complex" ? plane() : undefined);
-      const matrix = definite ? normal.adjointTimes(normal).shifted(-rows) : normal;
+      const matrix = definite ? normal.applyAdjoint(normal).shifted(-rows) : normal;
       const originals = new Array<Block>(count).fill(work.upload([{ source: matrix }])[0]);
       const [a, b] = [work.copies(originals), work.copies(originals)];
       return () => run({ work, a, b, matrix, last: count - 1 });
@@ -53,14 +53,14 @@ function operation(name: string, batch: Batch, flops: number, run: (on: Operands
 
 function multiply({ work, a, b, matrix, last }: Operands): ReturnType<Timed> {
   const c = work.products(a.map((block, k) => [block, b[k]]));
-  return async () => relativeError((await work.download([c[last]]))[0], matrix.times(matrix));
+  return async () => relativeError((await work.download([c[last]]))[0], matrix.apply(matrix));
 }
 
 function factorLu({ work, a, b, matrix, last }: Operands): ReturnType<Timed> {
   const factors = lu(work, a);
   return async () => {
     solveLu(work, [{ factor: factors[last], b: b[last] }]);
-    return relativeError(matrix.times((await work.download([b[last]]))[0]), matrix);
+    return relativeError(matrix.apply((await work.download([b[last]]))[0]), matrix);
   };
 }
 
@@ -89,7 +89,7 @@ export const DENSE: readonly Operation[] = [
     cholesky(work, a);
     return async () => {
       const [l] = await work.download([a[last]]);
-      return relativeError(l.times(adjoint(l)), matrix);
+      return relativeError(l.apply(adjoint(l)), matrix);
     };
   }),
   operation("LU", LEAVES, (2 * N ** 3) / 3, factorLu),
@@ -102,7 +102,7 @@ export const DENSE: readonly Operation[] = [
     );
     return async () => {
       const lower = gather(matrix, N, N, (i, j) => (i < j ? -1 : i + j * N));
-      return relativeError(lower.times((await work.download([b[last]]))[0]), matrix);
+      return relativeError(lower.apply((await work.download([b[last]]))[0]), matrix);
     };
   }),
   operation("QR", { count: 64, rows: 256, cols: N }, 2 * N * N * (256 - N / 3), factorQr),
@@ -111,21 +111,21 @@ export const DENSE: readonly Operation[] = [
     const { q, r } = (await truncate(work, a, 0))[last];
     return async () => {
       const [left, right] = await work.download([q, r]);
-      return relativeError(left.times(right), matrix);
+      return relativeError(left.apply(right), matrix);
     };
   }),
   operation("SVD", CORES, 21 * 32 ** 3, async ({ work, a, matrix, last }) => {
     const { u, values, v } = (await svd(work, a))[last];
     return async () => {
       const [left, right] = await work.download([u, v.adjoint]);
-      return relativeError(scaleColumns(left, (j) => values[j]).times(right), matrix);
+      return relativeError(scaleColumns(left, (j) => values[j]).apply(right), matrix);
     };
   }),
   operation("eigenpairs", { ...CORES, definite: true }, 9 * 32 ** 3, async ({ work, a, matrix, last }) => {
     const { values, vectors } = (await hermitianEigenpairs(work, a))[last];
     return async () => {
       const [v] = await work.download([vectors]);
-      return relativeError(scaleColumns(v, (j) => values[j]).times(adjoint(v)), matrix);
+      return relativeError(scaleColumns(v, (j) => values[j]).apply(adjoint(v)), matrix);
     };
   }),
 ];

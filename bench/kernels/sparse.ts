@@ -23,7 +23,7 @@ async function factored(work: Workspace, keep: Keep): Promise<Multifrontal> {
 
 /** Of x as a solution with the scaled matrix. */
 function backwardError(x: DenseMatrix, b: DenseMatrix): number {
-  return frobeniusNorm(subtract(scaled(1 / NORM, grid.times(x)), b)) / frobeniusNorm(x);
+  return frobeniusNorm(subtract(scaled(1 / NORM, grid.apply(x)), b)) / frobeniusNorm(x);
 }
 
 export const SPARSE: readonly Operation[] = [
@@ -34,7 +34,7 @@ export const SPARSE: readonly Operation[] = [
       const [a, [x]] = [DeviceSparse.of(work, grid, 1), work.upload([{ source }])];
       return () => {
         const y = a.apply(work, x);
-        return async () => relativeError((await work.download([y]))[0], grid.times(source));
+        return async () => relativeError((await work.download([y]))[0], grid.apply(source));
       };
     },
   },
@@ -77,7 +77,7 @@ export const SPARSE: readonly Operation[] = [
       return async () => {
         const y = await map.applyDense(work, x);
         return async () => {
-          const [first, second] = [b.times(transpose(a.times(source))), a.times(transpose(b.times(source)))];
+          const [first, second] = [b.apply(transpose(a.apply(source))), a.apply(transpose(b.apply(source)))];
           return relativeError((await work.download([y.transpose]))[0], combine(1, first, 2, second));
         };
       };

@@ -30,7 +30,7 @@ async function measure({
   defaultDevice("webgpu");
 
   const normal = new Random(0).normalMatrix(ORDER, ORDER);
-  const matrix = normal.adjointTimes(normal).shifted(-ORDER);
+  const matrix = normal.applyAdjoint(normal).shifted(-ORDER);
   const entries = Float32Array.from({ length: COUNT * ORDER ** 2 }, (_, k) => matrix.real[k % ORDER ** 2]);
   const a = numpy.array(entries, { shape: [COUNT, ORDER, ORDER] });
   for (const name of names) {
@@ -47,7 +47,7 @@ async function measure({
         ORDER,
         Float64Array.from((await result.slice(COUNT - 1).data()) as Float32Array),
       );
-      const [rebuilt, want] = name === PRODUCT ? [got, matrix.times(matrix)] : [adjoint(got).times(got), matrix];
+      const [rebuilt, want] = name === PRODUCT ? [got, matrix.apply(matrix)] : [adjoint(got).apply(got), matrix];
       return { seconds, residual: relativeError(rebuilt, want) };
     });
     console.log(JSON.stringify({ ...run, device: `jax-js on ${adapterName}` }));

@@ -22,12 +22,12 @@ function prepare({ Matrix, CholeskyDecomposition }: Library, versus: string, n: 
     };
   }
   const normal = random.normalMatrix(64, 64);
-  const source = versus === PRODUCT ? normal : normal.adjointTimes(normal).shifted(-64);
+  const source = versus === PRODUCT ? normal : normal.applyAdjoint(normal).shifted(-64);
   const blocks = Array.from({ length: 256 }, () => new Matrix(source.toArray() as number[][]));
   return () => {
     if (versus === PRODUCT) {
       const [c] = blocks.map((a) => a.mmul(a));
-      return () => error(c, new Matrix(source.times(source).toArray() as number[][]));
+      return () => error(c, new Matrix(source.apply(source).toArray() as number[][]));
     }
     const [l] = blocks.map((a) => new CholeskyDecomposition(a).lowerTriangularMatrix);
     return () => error(l.mmul(l.transpose()), blocks[0]);

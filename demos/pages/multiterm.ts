@@ -86,5 +86,5 @@ import { BandedMatrix, multiterm } from "ranktree";
 import { reactionDiffusion } from "ranktree/gallery";
 
 const { left, right, rhs } = reactionDiffusion({ n: ${n} }); // [A, I, M], [I, A, M] and the factors of 11ᵀ
-left[2] = BandedMatrix.fromDiagonals(${n}, { 0: left[2].times(rhs.u).real.map((m) => ${reaction} * m) }).toSparse();
+left[2] = BandedMatrix.fromDiagonals(${n}, { 0: left[2].apply(rhs.u).real.map((m) => ${reaction} * m) }).toSparse();
 const { u, v, report } = await multiterm(left, right, rhs, { method: "ss-cg", tol: ${tol.toExponential()} }); // X = uvᵀ`;

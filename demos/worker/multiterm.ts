@@ -20,7 +20,7 @@ export async function solveMultiterm(
     rhs,
   } = reactionDiffusion({ n });
   // M is diagonal, and rhs.u all ones.
-  const left = [A, I, BandedMatrix.fromDiagonals(n, { 0: M.times(rhs.u).real.map((m) => reaction * m) })];
+  const left = [A, I, BandedMatrix.fromDiagonals(n, { 0: M.apply(rhs.u).real.map((m) => reaction * m) })];
   const { u, v, report } = await multiterm(left, right, rhs, { method, tol, device, signal, onProgress: emit });
   const trace = u.real.reduce((sum, entry, k) => sum + entry * v.real[k], 0);
   return { rank: u.cols, bytes: u.real.byteLength + v.real.byteLength, trace, report };

@@ -53,8 +53,8 @@ function gain(g: DenseMatrix): number {
     return new DenseMatrix(x.rows, 1, x.real.map(shrink), x.imag?.map(shrink));
   };
   let x = unit(DenseMatrix.fromFunction(g.cols, 1, (i) => Math.cos(i)));
-  for (let step = 0; step < POWER_STEPS; step++) x = unit(g.adjointTimes(unit(g.times(x))));
-  return length(g.times(x));
+  for (let step = 0; step < POWER_STEPS; step++) x = unit(g.applyAdjoint(unit(g.apply(x))));
+  return length(g.apply(x));
 }
 
 function difference(a: DenseMatrix, b: DenseMatrix): DenseMatrix {

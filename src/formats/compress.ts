@@ -20,7 +20,7 @@ import type { Formatted } from "./stored.js";
 /** Ax or Aᴴx in f64, counted as the host's work. */
 export function hostProduct(job: Job, a: HostMatrix, x: DenseMatrix, adjoint = false): DenseMatrix {
   job.stats.hostFlops += 2 * a.real.length * x.cols * (a.imag ? 2 : 1) * (x.imag ? 2 : 1);
-  return adjoint ? a.adjointTimes(x) : a.times(x);
+  return adjoint ? a.applyAdjoint(x) : a.apply(x);
 }
 
 /** An estimate of ‖A‖₂ from below. */

@@ -90,7 +90,7 @@ export function randomHodlr(options: RandomHodlrOptions): DenseMatrix {
     for (let j = 0; j < cols; j++) matrix.real.set(real.subarray(j * rows, (j + 1) * rows), row + (col + j) * n);
   };
   const lowRank = (rows: number, cols: number): DenseMatrix =>
-    random.normalMatrix(rows, rank).times(random.normalMatrix(rank, cols));
+    random.normalMatrix(rows, rank).apply(random.normalMatrix(rank, cols));
   const fill = (start: number, size: number): void => {
     if (size <= leafSize) {
       place(start, start, random.normalMatrix(size, size));

@@ -1,6 +1,7 @@
 import { hostZeros, isObject, requireInteger, requireShape } from "./checks.js";
-import type { DenseMatrix } from "./dense.js";
+import { multiplyByParts, type DenseMatrix } from "./dense.js";
 import { InputError } from "./errors.js";
+import type { MatrixInput } from "./input.js";
 import { imagOf, isScalar, realOf, type Field, type Scalar } from "./scalar.js";
 import { SparseMatrix } from "./sparse.js";
 
@@ -70,6 +71,30 @@ export class BandedMatrix {
   /** Whether the entries are real or complex. */
   get field(): Field {
     return this.imag ? "complex" : "real";
+  }
+
+  /** AX for one vector or many, in f64 on the host. */
+  apply(x: MatrixInput): DenseMatrix {
+    const { rows, lower, upper } = this;
+    return multiplyByParts(this, x, (a, from, to, sign) => {
+      for (let j = 0; j < rows; j++) {
+        const [origin, last, factor] = [upper + j * (lower + upper), Math.min(rows - 1, j + lower), sign * from[j]];
+        for (let i = Math.max(0, j - upper); i <= last; i++) to[i] += a[origin + i] * factor;
+      }
+    });
+  }
+
+  /** AᴴX for one vector or many, in f64 on the host. */
+  applyAdjoint(x: MatrixInput): DenseMatrix {
+    const { rows, lower, upper, imag } = this;
+    return multiplyByParts(this, x, (a, from, to, sign) => {
+      for (let j = 0; j < rows; j++) {
+        const [origin, last] = [upper + j * (lower + upper), Math.min(rows - 1, j + lower)];
+        let sum = 0;
+        for (let i = Math.max(0, j - upper); i <= last; i++) sum += a[origin + i] * from[i];
+        to[j] += (a === imag ? -sign : sign) * sum;
+      }
+    });
   }
 
   /** The same matrix without the zeros of the band. */

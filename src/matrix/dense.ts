@@ -7,6 +7,7 @@ import {
   requireShape,
 } from "./checks.js";
 import { InputError } from "./errors.js";
+import { denseMatrix, type MatrixInput } from "./input.js";
 import { commonField, imagOf, isScalar, realOf, type Field, type Scalar } from "./scalar.js";
 
 /** Called with the position and the real and imaginary part of an entry. */
@@ -95,8 +96,8 @@ export class DenseMatrix {
     }
   }
 
-  /** @internal This matrix times `x`, in f64 on the host. */
-  times(x: DenseMatrix): DenseMatrix {
+  /** AX for one vector or many, in f64 on the host. */
+  apply(x: MatrixInput): DenseMatrix {
     return multiplyByParts(this, x, (a, from, to, sign) => {
       for (let j = 0; j < this.cols; j++) {
         const factor = sign * from[j];
@@ -105,8 +106,8 @@ export class DenseMatrix {
     });
   }
 
-  /** @internal The conjugate transpose of this matrix times `x`. */
-  adjointTimes(x: DenseMatrix): DenseMatrix {
+  /** AᴴX for one vector or many, in f64 on the host. */
+  applyAdjoint(x: MatrixInput): DenseMatrix {
     const { rows, cols, field, real, imag } = this;
     return multiplyByParts({ rows: cols, cols: rows, field, real, imag }, x, (a, from, to, sign) => {
       for (let j = 0; j < cols; j++) {
@@ -132,9 +133,11 @@ type RealProduct = (a: Float64Array, from: Float64Array, to: Float64Array, sign:
 /** @internal A real or complex product, from a routine for one real matrix and one real vector. */
 export function multiplyByParts(
   a: Pick<DenseMatrix, "rows" | "cols" | "field" | "real" | "imag">,
-  x: DenseMatrix,
+  vectors: MatrixInput,
   accumulate: RealProduct,
 ): DenseMatrix {
+  // A solver's own iterates may overflow, which is no fault of the input: NaN and infinities pass on to the result.
+  const x = vectors instanceof DenseMatrix ? vectors : denseMatrix("the vectors", vectors);
   requireConforming(a, x);
   const y = DenseMatrix.zeros(a.rows, x.cols, commonField(a.field, x.field));
   const pairings = [

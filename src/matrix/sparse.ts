@@ -1,6 +1,7 @@
 import { describeShape, requireKeys, requireList, requireShape } from "./checks.js";
 import { DenseMatrix, multiplyByParts, type EntryVisitor } from "./dense.js";
 import { InputError } from "./errors.js";
+import type { MatrixInput } from "./input.js";
 import type { Field } from "./scalar.js";
 
 /** Entries in any order, with indices from 0. */
@@ -124,8 +125,8 @@ export class SparseMatrix {
     }
   }
 
-  /** @internal This matrix times `x`, in f64 on the host. */
-  times(x: DenseMatrix): DenseMatrix {
+  /** AX for one vector or many, in f64 on the host. */
+  apply(x: MatrixInput): DenseMatrix {
     const { colStarts, rowIndices } = this;
     return multiplyByParts(this, x, (a, from, to, sign) => {
       for (let j = 0; j < this.cols; j++) {
@@ -135,8 +136,8 @@ export class SparseMatrix {
     });
   }
 
-  /** @internal The conjugate transpose of this matrix times `x`. */
-  adjointTimes(x: DenseMatrix): DenseMatrix {
+  /** AᴴX for one vector or many, in f64 on the host. */
+  applyAdjoint(x: MatrixInput): DenseMatrix {
     const { rows, cols, field, real, imag, colStarts, rowIndices } = this;
     return multiplyByParts({ rows: cols, cols: rows, field, real, imag }, x, (a, from, to, sign) => {
       for (let j = 0; j < cols; j++) {

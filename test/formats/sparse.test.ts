@@ -34,7 +34,7 @@ async function expectLikeDense(factor, dense, b = ref.randomMatrix(dense.rows, 2
 }
 
 function expectSmallResidual(a, x, b) {
-  expect(ref.distance(a.times(x), b)).toBeLessThan(1e-11 * ref.norm(x));
+  expect(ref.distance(a.apply(x), b)).toBeLessThan(1e-11 * ref.norm(x));
 }
 
 describeOnBoth("sparse factors", (on) => {
@@ -134,7 +134,7 @@ describeOnBoth("sparse factors", (on) => {
           [i, 0],
         ].forEach((at) => put(...at, 1));
     });
-    const { x, logAbsDet } = await solve(star, star.times(ref.tabulate(n, 1, false, () => 1)), { device: on.device });
+    const { x, logAbsDet } = await solve(star, star.apply(ref.tabulate(n, 1, false, () => 1)), { device: on.device });
     expect(Math.abs(logAbsDet)).toBeLessThan(1e-6);
     expect(x.real.every((value) => Math.abs(value - 1) < 1e-6)).toBe(true);
   });

@@ -73,7 +73,7 @@ describeOnCpu("tensor formats", (on) => {
       [laplacian({ n: 6 }), a],
       [hodlr, a],
       [wide, wide],
-      [{ rows: 2, cols: 6, apply: (v) => wide.times(v) }, wide],
+      [{ rows: 2, cols: 6, apply: (v) => wide.apply(v) }, wide],
     ]) {
       using y = await x.modeProduct(2, matrix);
       const entry = (i, j, k, l) => dense.toArray()[k].reduce((sum, v, c) => sum + v * smooth.get(i, j, c, l), 0);

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Random } from "../../src/dense/random.js";
+import { isOperator } from "../../src/formats/operator/operator.js";
 import { BandedMatrix, DenseMatrix, InputError, SparseMatrix } from "../../src/index.js";
 import { bandwidth, isHermitian } from "../../src/matrix/properties.js";
 import { fields, sparseOf } from "../support/problems.js";
@@ -34,13 +35,41 @@ test("dense and sparse products and shifts agree with the reference", () =>
       const dense = ref.keepWhere(ref.randomMatrix(m, n, f), (i, j) => (i + 2 * j) % 3 > 0);
       const [x, y] = [ref.randomMatrix(n, 2, g), ref.randomMatrix(m, 2, g)];
       for (const a of [dense, sparseOf(dense)]) {
-        expect(ref.distance(a.times(x), ref.multiply(dense, x))).toBeLessThan(1e-13);
-        expect(ref.distance(a.adjointTimes(y), ref.multiply(ref.adjoint(dense), y))).toBeLessThan(1e-13);
+        expect(ref.distance(a.apply(x), ref.multiply(dense, x))).toBeLessThan(1e-13);
+        expect(ref.distance(a.applyAdjoint(y), ref.multiply(ref.adjoint(dense), y))).toBeLessThan(1e-13);
         expect(ref.distance(a.shifted(2).toDense(), ref.minus(dense, ref.scaled(ref.identity(m, n), 2)))).toBe(0);
       }
     }),
     { seed: 1 },
   ));
+
+test("the products of a band agree with the reference", () =>
+  fc.assert(
+    fc.property(fc.integer({ min: 1, max: 9 }), fc.nat(4), fc.nat(4), fields, fields, (n, lower, upper, f, g) => {
+      const dense = ref.keepWhere(ref.randomMatrix(n, n, f), (i, j) => i - j <= lower && j - i <= upper);
+      const diagonal = (d) =>
+        Array.from({ length: Math.max(0, n - Math.abs(d)) }, (_, k) =>
+          dense.get(k + Math.max(-d, 0), k + Math.max(d, 0)),
+        );
+      const offsets = Array.from({ length: lower + upper + 1 }, (_, k) => k - lower);
+      const a = BandedMatrix.fromDiagonals(n, Object.fromEntries(offsets.map((d) => [d, diagonal(d)])));
+      const x = ref.randomMatrix(n, 2, g);
+      expect(ref.distance(a.apply(x), ref.multiply(dense, x))).toBeLessThan(1e-13);
+      expect(ref.distance(a.applyAdjoint(x), ref.multiply(ref.adjoint(dense), x))).toBeLessThan(1e-13);
+    }),
+    { seed: 1 },
+  ));
+
+test("host matrices multiply plain arrays, refuse others, and are not taken for operators", () => {
+  const band = BandedMatrix.fromDiagonals(2, { 0: 1, 1: 2 });
+  for (const a of [band, band.toSparse(), band.toDense()]) {
+    expect([...a.apply([1, 1]).real]).toEqual([3, 1]);
+    expect([...a.applyAdjoint([1, 1]).real]).toEqual([1, 3]);
+    for (const x of [[1, 2, 3], [1, NaN], undefined]) expect(() => a.apply(x)).toThrow(InputError);
+    expect(isOperator(a)).toBe(false);
+  }
+  expect(isOperator({ rows: 2, cols: 2, apply: (x) => band.apply(x) })).toBe(true);
+});
 
 test("symmetry is Hermitian symmetry, to rounding and no further", () => {
   const a = ref.hermitianPart(ref.randomMatrix(6, 6, "complex"));

@@ -38,11 +38,11 @@ describeOnCpu("a sparse matrix in a poor order", (on) => {
     const b = ref.randomMatrix(144, 1);
     const { x, report } = await solve(a, b, { ...options, method: "hodlr" });
     expect(report.rank).toBeLessThan(15);
-    expect(ref.relativeError(a.times(x), b)).toBeLessThan(1e-12);
+    expect(ref.relativeError(a.apply(x), b)).toBeLessThan(1e-12);
     const { projector } = await spectralProjector(a, { ...options, shift: 0.2 });
     using lowest = projector;
     const y = await lowest.apply(b);
-    expect(ref.relativeError(a.times(y), ref.scaled(y, gridSpectrum(12)[0]))).toBeLessThan(1e-7);
+    expect(ref.relativeError(a.apply(y), ref.scaled(y, gridSpectrum(12)[0]))).toBeLessThan(1e-7);
   });
 });
 

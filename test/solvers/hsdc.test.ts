@@ -127,7 +127,7 @@ describeOnCpu("hsdc", (on) => {
     using held = vectors;
     expect(held.bytes).toBeLessThan((8 * n * n) / 2);
     const column = await held.columns([n - 1]);
-    expect(ref.relativeError(clement({ n }).toSparse().times(column), ref.scaled(column, n - 1))).toBeLessThan(1e-5);
+    expect(ref.relativeError(clement({ n }).toSparse().apply(column), ref.scaled(column, n - 1))).toBeLessThan(1e-5);
   });
 
   test("a small matrix goes to the dense solver by default", async () => {

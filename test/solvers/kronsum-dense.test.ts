@@ -157,7 +157,7 @@ describeOnCpu("kronsum with a dense right-hand side", (on) => {
 
   test("an operator can be diagonalized, but not split", async () => {
     const a = laplacian({ n: 9 });
-    const given = [{ rows: 9, cols: 9, isHermitian: true, apply: (x) => a.times(x) }, a];
+    const given = [{ rows: 9, cols: 9, isHermitian: true, apply: (x) => a.apply(x) }, a];
     await expectSolved([a, a], { device: on.device }, { given });
     const nested = kronsum(given, DenseTensor.zeros([9, 9]), { method: "nested", device: on.device });
     await expect(nested).rejects.toThrow(/needs the entries of coefficient 1/);

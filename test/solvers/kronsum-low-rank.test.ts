@@ -168,7 +168,7 @@ describeOnCpu("kronsum with a right-hand side of low rank", (on) => {
     async (method) => {
       const [long, short] = [laplacian({ n: 300 }), laplacian({ n: 3 })];
       using compressed = await Hodlr.fromSparse(long, { device: on.device });
-      const operator = { rows: 3, cols: 3, isHermitian: true, apply: (x) => short.times(x) };
+      const operator = { rows: 3, cols: 3, isHermitian: true, apply: (x) => short.apply(x) };
       const rhs = [3, 300, 3].map((n) => ref.randomMatrix(n, 1));
       for (const a of [long, compressed]) {
         using x = (await kronsum([operator, a, short], rhs, { format: "tt", method, tol: 1e-7, device: on.device })).x;

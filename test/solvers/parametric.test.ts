@@ -48,7 +48,7 @@ async function checkLinear(problem, { coefficients = problem.coefficients, ...op
   const got = await x.at(points);
   const matrices = points.map((point) => matrixAt(problem, point));
   const residual =
-    rootMeanSquare(matrices.map((a, k) => distance(a.times(column(got, k)), problem.rhs))) / norm(problem.rhs);
+    rootMeanSquare(matrices.map((a, k) => distance(a.apply(column(got, k)), problem.rhs))) / norm(problem.rhs);
   expect(residual).toBeLessThanOrEqual(options.tol);
   expect(Math.abs(report.residual - residual)).toBeLessThan(0.05 * residual + 1e-13);
   const { mean, variance } = statistics(matrices.map((a) => solve(a, problem.rhs)));
@@ -210,7 +210,7 @@ describeOnCpu("parametric problems", (on) => {
       rows: 11,
       cols: 11,
       isHermitian: true,
-      apply: (v) => a.times(v),
+      apply: (v) => a.apply(v),
     }));
     await checkLinear(small, { ...options, coefficients: operators.with(0, a0) });
     await checkLinear(small, { ...options, tol: 1e-4, coefficients: operators, preconditioner: "none" });

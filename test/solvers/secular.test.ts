@@ -21,7 +21,7 @@ async function expectDecomposition(on, a, options, bound = on.light ? 2e-11 : 1e
       return x.imag ? { re: values[i] * x.real[at], im: values[i] * x.imag[at] } : values[i] * x.real[at];
     });
     const y = await q.apply(x);
-    const residual = ref.distance(a.toSparse().times(y), await q.apply(scaled));
+    const residual = ref.distance(a.toSparse().apply(y), await q.apply(scaled));
     expect(residual).toBeLessThanOrEqual(bound * sizeOf(Array.from(values)) * ref.norm(x));
     expect(Math.abs(ref.norm(y) / ref.norm(x) - 1)).toBeLessThan(bound);
     expect(ref.relativeError(await q.applyAdjoint(y), x)).toBeLessThan(bound);

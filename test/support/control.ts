@@ -35,7 +35,7 @@ export const gram = (z, core) => (core ? ref.multiply(z, core, ref.adjoint(z)) :
 
 /** AXEᴴ + EXAᴴ + Q */
 export function lyapunovResidual(a, e, x, q) {
-  const ax = a.times(x);
-  const half = e ? e.times(ref.adjoint(ax)) : ax;
+  const ax = a.apply(x);
+  const half = e ? e.apply(ref.adjoint(ax)) : ax;
   return ref.plus(ref.plus(half, ref.adjoint(half)), q);
 }

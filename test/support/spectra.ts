@@ -63,8 +63,8 @@ export async function expectEigenpairs(on, a, options, want, { size, dense = a, 
   want.forEach((value, j) => expect(Math.abs(values[j] - value)).toBeLessThanOrEqual((tol / 2) * size));
   if (!held) return report;
   const q = await held.toDense();
-  const weighted = denseMass ? hostMatrix("M", denseMass).times(q) : q;
-  const residual = ref.minus(hostMatrix("A", dense).times(q), ref.multiply(weighted, ref.diagonalMatrix(values)));
+  const weighted = denseMass ? hostMatrix("M", denseMass).apply(q) : q;
+  const residual = ref.minus(hostMatrix("A", dense).apply(q), ref.multiply(weighted, ref.diagonalMatrix(values)));
   // The backward error of a pencil is relative to ‖M‖₂, which its longest column bounds from below.
   const massNorm = denseMass ? Math.max(...normsOfColumns(denseMatrix("M", denseMass))) : 1;
   expect(ref.norm(residual)).toBeLessThanOrEqual(tol * size * massNorm * ref.norm(q));

@@ -8,7 +8,6 @@ import { denseMatrix } from "../../matrix/input.js";
 import { applyMatrixFunction } from "../../solvers/functions/apply-function.js";
 import { FUNCTION_METHODS, matrixFunction } from "../../solvers/functions/matrix-function.js";
 import { FUNCTION_NAMES, overflow, type FunctionName } from "../../solvers/functions/scalar.js";
-import { bandTimes } from "../../solvers/functions/splitting.js";
 import { execute } from "../execute.js";
 import { loadAnyOperand, loadAnyPair } from "../operands.js";
 import { addCommand, parseNumber, wholeNumberFrom, type CommonOptions } from "../options.js";
@@ -66,12 +65,7 @@ export function addFunm(program: Command): void {
           });
           const times = async (x: DenseMatrix): Promise<DenseMatrix> => {
             if (!matrix) return (await applyMatrixFunction(operand, f, x, { ...withoutMethod(settings), scale })).y;
-            const y =
-              matrix instanceof Hss
-                ? await matrix.apply(x)
-                : matrix instanceof DenseMatrix
-                  ? matrix.times(x)
-                  : bandTimes(matrix, x);
+            const y = await matrix.apply(x);
             if (!Number.isFinite(frobeniusNorm(y))) throw overflow(f, "its product with B exceeds 1.8e308");
             return y;
           };

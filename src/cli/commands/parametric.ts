@@ -144,7 +144,7 @@ async function solveLinear(problem: Problem, options: Options, settings: Setting
   const residualAtPoints = points.reduce((worst, point, k) => {
     const weights = [1, ...point.map((i, j) => samples[j][i])];
     const residual = coefficients.reduce<DenseMatrix>(
-      (r, a, j) => combine(1, r, -weights[j], a.times(columns(x, k, k + 1))),
+      (r, a, j) => combine(1, r, -weights[j], a.apply(columns(x, k, k + 1))),
       rhs,
     );
     return Math.max(worst, frobeniusNorm(residual) / (frobeniusNorm(rhs) || 1));

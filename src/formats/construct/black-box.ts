@@ -15,7 +15,7 @@ import { repeated } from "../../matrix/lists.js";
 import { F64_ROUNDOFF, powerOfTwoNear, type Field } from "../../matrix/scalar.js";
 import type { BlockTree } from "../../tree/block-tree.js";
 import { toCallerOrder, toTreeOrder } from "../../tree/ordering.js";
-import { CheckedOperator, isOperator, type Operator } from "../operator/operator.js";
+import { CheckedOperator, hasProducts, type Operator } from "../operator/operator.js";
 
 const PROBES = 4;
 const NORM_ROUNDS = 3;
@@ -24,7 +24,7 @@ const NORM_ROUNDS = 3;
 const AGREEMENT = 16;
 
 export function checkedProducts(input: Operator): CheckedOperator {
-  if (!isOperator(input)) throw new InputError("the operator must have rows, cols and apply");
+  if (!hasProducts(input)) throw new InputError("the operator must have rows, cols and apply");
   const operator = new CheckedOperator("the operator", input, 0);
   if (!operator.hasAdjoint) throw new InputError("the operator must have applyAdjoint too, unless isHermitian is set");
   return operator;
@@ -65,8 +65,8 @@ export class BlackBox {
     const rounding = AGREEMENT * (box.noise + F64_ROUNDOFF * size);
     // Each entry of HᵀAG − (AᴴH)ᴴG has the size of the Frobenius norm of what the two matrices differ by.
     const mismatch = subtract(
-      backward.probes.adjointTimes(forward.images),
-      backward.images.adjointTimes(forward.probes),
+      backward.probes.applyAdjoint(forward.images),
+      backward.images.applyAdjoint(forward.probes),
     );
     const length = Math.max(tree.rows, tree.cols);
     if (frobeniusNorm(mismatch) / PROBES > Math.sqrt(length) * Math.max(rounding, tol * box.norm)) {

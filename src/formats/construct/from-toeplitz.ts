@@ -81,7 +81,7 @@ function blockTimes(
   });
   if (block.rows.length * block.cols.length <= ENTRIES_PER_DIAGONAL * (height + width)) {
     const whole = tabulate(toeplitz.entry, block);
-    return { images: whole.times(x), noise: FFT_ROUNDINGS * F64_ROUNDOFF * frobeniusNorm(whole) };
+    return { images: whole.apply(x), noise: FFT_ROUNDINGS * F64_ROUNDOFF * frobeniusNorm(whole) };
   }
   const window = toeplitz.window(row, col, height, width);
   const spread = DenseMatrix.zeros(width, x.cols);

@@ -1,10 +1,12 @@
 /** The caller's own linear maps. */
 import { combine, sideBySide } from "../../dense/vectors.js";
+import { BandedMatrix } from "../../matrix/banded.js";
 import { describeShape, requireOneOf, requireShape, requireSquare } from "../../matrix/checks.js";
 import { DenseMatrix } from "../../matrix/dense.js";
 import { InputError } from "../../matrix/errors.js";
 import { denseMatrix, type MatrixInput } from "../../matrix/input.js";
 import { commonField, conjugate, fieldOf, imagOf, realOf, type Field, type Scalar } from "../../matrix/scalar.js";
+import { SparseMatrix } from "../../matrix/sparse.js";
 
 /**
  * A matrix A that is known only by what it does to blocks of vectors on the host. Its functions may be asynchronous,
@@ -29,8 +31,13 @@ export interface Operator {
   solveShiftedAdjoint?(shift: Scalar, b: DenseMatrix): MatrixInput | Promise<MatrixInput>;
 }
 
-export function isOperator(input: unknown): input is Operator {
+export function hasProducts(input: unknown): input is Operator {
   return typeof input === "object" && input !== null && "apply" in input && typeof input.apply === "function";
+}
+
+/** Whether only its products are known. Host matrices have products too, but a solver wants their entries. */
+export function isOperator(input: unknown): input is Operator {
+  return hasProducts(input) && ![DenseMatrix, SparseMatrix, BandedMatrix].some((kind) => input instanceof kind);
 }
 
 /** A − offset·I for a caller's operator, of which every answer is checked. */

@@ -142,7 +142,7 @@ async function smallestEigenvalueBound(work: Workspace, l: HodlrBlocks): Promise
     substitute(work, adjoint, z, "upper");
   }
   const [vector, image] = await work.download([y, z]);
-  const theta = vector.adjointTimes(image).real[0];
+  const theta = vector.applyAdjoint(image).real[0];
   return 1 / (theta + 1.5 * frobeniusNorm(combine(1, image, -theta, vector)));
 }
 

@@ -25,7 +25,7 @@ import { forBlocks, keepsHermitian, rootOf, type Plan } from "./plan.js";
 import type { Problem } from "./problem.js";
 import { diagonalByQuadrature } from "./quadrature.js";
 import { outsideDomain, overflow } from "./scalar.js";
-import { bandTimes, splitBlocks } from "./splitting.js";
+import { splitBlocks } from "./splitting.js";
 import type { Trace } from "./update.js";
 
 export interface Task {
@@ -150,7 +150,7 @@ async function bySplitting(work: Workspace, { problem, monitor, plan, tolerance,
     1,
     (i) => upper + i * (2 * upper + 1),
   );
-  return { matrix, diagonal, rank: upper, times: (x) => bandTimes(matrix, x) };
+  return { matrix, diagonal, rank: upper, times: (x) => matrix.apply(x) };
 }
 
 async function byQuadrature(work: Workspace, { problem, monitor, plan, tolerance }: Task): Promise<Outcome> {

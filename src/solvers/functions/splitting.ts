@@ -9,7 +9,7 @@
 import { submatrix } from "../../dense/blocks.js";
 import type { Workspace } from "../../device/workspace.js";
 import { BandedMatrix } from "../../matrix/banded.js";
-import { DenseMatrix, multiplyByParts } from "../../matrix/dense.js";
+import { DenseMatrix } from "../../matrix/dense.js";
 import { NumericalError } from "../../matrix/errors.js";
 import type { HostMatrix } from "../../matrix/input.js";
 import { bandwidth } from "../../matrix/properties.js";
@@ -191,16 +191,4 @@ function addBlock(sum: BandedMatrix, start: number, sign: number, block: DenseMa
       for (let i = 0; i < rows; i++) to[top + i] += sign * from[i + j * rows];
     }
   }
-}
-
-/** The product of a band, as wide below as above, with vectors. */
-export function bandTimes(band: BandedMatrix, x: DenseMatrix): DenseMatrix {
-  const { rows, upper } = band;
-  return multiplyByParts(band, x, (entries, from, to, sign) => {
-    for (let j = 0; j < rows; j++) {
-      const [offset, factor] = [upper + 2 * upper * j, sign * from[j]];
-      for (let i = Math.max(0, j - upper), end = Math.min(rows, j + upper + 1); i < end; i++)
-        to[i] += entries[offset + i] * factor;
-    }
-  });
 }

@@ -138,7 +138,7 @@ async function solve(work: Workspace, sides: readonly Side[], w: Covector): Prom
 
 /** [S₁m₁, S₂m₂, …] */
 const byColumns = ({ complements }: Side, m: DenseMatrix): DenseMatrix =>
-  sideBySide(...complements.map((s, j) => s.times(columns(m, j, j + 1))));
+  sideBySide(...complements.map((s, j) => s.apply(columns(m, j, j + 1))));
 
 /** Y + Zᴴ */
 const bothSides = (parts: readonly DenseMatrix[]): DenseMatrix => combine(1, parts[0], 1, adjoint(opposite(parts, 0)));

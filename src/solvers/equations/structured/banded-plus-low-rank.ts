@@ -3,7 +3,7 @@ import { multiply } from "../../../dense/product.js";
 import { combine } from "../../../dense/vectors.js";
 import type { BandedMatrix } from "../../../matrix/banded.js";
 import { requireConforming } from "../../../matrix/checks.js";
-import { DenseMatrix, multiplyByParts } from "../../../matrix/dense.js";
+import { DenseMatrix } from "../../../matrix/dense.js";
 import { denseMatrix, type MatrixInput } from "../../../matrix/input.js";
 
 /** The square matrix band + u·vᴴ, on the host. */
@@ -29,21 +29,11 @@ export class BandedPlusLowRank {
   apply(x: MatrixInput): DenseMatrix {
     const vectors = denseMatrix("the vectors", x);
     requireConforming(this, vectors);
-    return combine(1, bandTimes(this.band, vectors), 1, multiply(this.u, multiply({ adjoint: this.v }, vectors)));
+    return combine(1, this.band.apply(vectors), 1, multiply(this.u, multiply({ adjoint: this.v }, vectors)));
   }
 
   /** All entries. */
   toDense(): DenseMatrix {
     return combine(1, this.band.toDense(), 1, multiply(this.u, adjoint(this.v)));
   }
-}
-
-function bandTimes(band: BandedMatrix, x: DenseMatrix): DenseMatrix {
-  const { rows, lower, upper } = band;
-  return multiplyByParts(band, x, (entries, from, to, sign) => {
-    for (let j = 0; j < rows; j++) {
-      const [origin, last, factor] = [upper + j * (lower + upper), Math.min(rows - 1, j + lower), sign * from[j]];
-      for (let i = Math.max(0, j - upper); i <= last; i++) to[i] += entries[origin + i] * factor;
-    }
-  });
 }
