@@ -42,5 +42,5 @@ test("matrices and vectors are tensors, but a tensor of three modes is no matrix
   const x = DenseTensor.zeros([2, 2, 2]);
   for (const format of ["mtx", "csv"]) expect(() => encodeArrays(format, { x })).toThrow(/2×2×2 array is not a matrix/);
   expect(await refusal(readMatrix(encodeArrays("npy", { x })))).toMatch(/not a matrix/);
-  expect(await refusal(readTensor(encodeArrays("mat", { x, identity })))).toMatch(/name one of .*x.*identity/);
+  expect(await refusal(readTensor(encodeArrays("mat", { x, identity })))).toMatch(/pick one of .*x.*identity/);
 });
