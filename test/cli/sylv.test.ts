@@ -29,6 +29,7 @@ test("--rhs means UVᵀ, also for complex factors", async () => {
 
 test.each([
   [`sylv ${A} ${A}`, 2, /either as C or as --rhs/],
+  [`sylv ${A} ${A} --rhs I I --method adi --max-iterations 1`, 3, /adi did not converge/],
   ["sylv gallery:clement:n=9 gallery:clement:n=9 I", 3, /spectra of A and −B meet/],
 ])("%s fails", (words, status, message) => {
   const result = ranktree(words);

@@ -247,6 +247,15 @@ describeOnCpu("structuredRiccati", (on) => {
     expect(residualOf(a, a, ref.minus(ref.multiply(gain, ref.adjoint(gain)), q), dense)).toBeLessThan(2e-10);
   });
 
+  test("maxIterations stops Newton's method, and the error has the last iterate", async () => {
+    const options = { maxIterations: 2, device: on.device };
+    const error = await structuredRiccati(tridiagonal(16, 1, -2, 1), ends(16), ref.identity(16), options).catch(
+      (e) => e,
+    );
+    using _x = error.best.x;
+    expect(error).toMatchObject({ name: "ConvergenceError", best: { report: { iterations: 2, converged: false } } });
+  });
+
   test("an unstable A is refused even if Q does not see it", async () => {
     const [b, q] = [ref.randomMatrix(16, 1), ref.tabulate(16, 16, false, () => 0)];
     for (const a of [tridiagonal(16, 1, -1.9, 1), tridiagonal(16, 1, 3, 1), tridiagonal(16, 1.2, -1.5, 0.8)]) {
