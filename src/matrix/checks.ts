@@ -8,7 +8,7 @@ export interface Shape {
 }
 
 /** Indices are 32-bit signed integers. */
-export const MAX_DIMENSION = 2 ** 31 - 2;
+const MAX_DIMENSION = 2 ** 31 - 2;
 
 /** The largest order of a problem. Results are checked on the CPU device, whose 4 GiB hold 32 vectors of this length. */
 export const MAX_ORDER = 2 ** 24;

@@ -1,10 +1,10 @@
 /** Sums and inner products of tall, thin blocks with small coefficients on the host. */
 import { realTrace } from "../../dense/vectors.js";
-import type { Block } from "../block.js";
-import type { Workspace } from "../workspace.js";
 import type { DenseMatrix } from "../../matrix/dense.js";
 import { largestEntry } from "../../matrix/properties.js";
 import { commonField, powerOfTwoNear } from "../../matrix/scalar.js";
+import type { Block } from "../block.js";
+import type { Workspace } from "../workspace.js";
 
 export type Summand = readonly [tall: Block, coefficient: number | DenseMatrix];
 

@@ -11,11 +11,6 @@ import { Scale } from "./scale.js";
 import { sumOf, type Sum } from "./sum.js";
 import { TreeTensor } from "./tree-tensor.js";
 
-export interface TensorTruncationRule extends TruncationRule {
-  /** A cap for each node but the root, beside `maxRank`. */
-  readonly maxRanks?: readonly number[];
-}
-
 /** The share of the tolerance for the common bases of a sum. The two errors are orthogonal, so it costs little. */
 const SUM_SHARE = 0.4;
 
@@ -29,7 +24,7 @@ const NORM_ACCURACY = 1e-3;
 export async function truncate(
   work: Workspace,
   terms: readonly TreeTensor[],
-  rule: TensorTruncationRule = {},
+  rule: TruncationRule = {},
 ): Promise<TreeTensor> {
   using scratch = work.scope();
   const { tensor } = await project(scratch, terms, rule);
@@ -47,10 +42,10 @@ export interface Projection {
 export async function project(
   work: Workspace,
   terms: readonly TreeTensor[],
-  rule: TensorTruncationRule,
+  rule: TruncationRule,
 ): Promise<Projection> {
   using scratch = work.scope();
-  const { absolute = 0, relative = 0, expectedNorm, maxRank = Infinity, maxRanks } = rule;
+  const { absolute = 0, relative = 0, expectedNorm, maxRank = Infinity } = rule;
   const shares = { absolute: SUM_SHARE * absolute, relative: SUM_SHARE * relative };
   const sum = await sumOf(scratch, terms, { ...shares, expectedNorm, withTriangles: true });
   const { tensor, error, noise } = sum;
@@ -60,10 +55,9 @@ export async function project(
   if (budget >= 1) return { tensor: TreeTensor.zero(work, tree, shape, field), error: 1 };
 
   const { forest, spectra } = await spectraOf(scratch, sum);
-  const caps = spectra.map((_, k) => Math.min(maxRank, maxRanks?.[forest.subtrees[k].node] ?? Infinity));
   const ranks = ranksWithin(
     spectra.map(({ values }) => values),
-    caps,
+    maxRank,
     budget,
   );
   const cut = [...spectra.keys()].filter((id) => ranks[id] < forest.subtrees[id].core.cols);
@@ -117,8 +111,8 @@ async function spectraOf(
 }
 
 /** Drops the smallest singular values of all nodes, as long as the squares of all that are dropped fit the budget. */
-function ranksWithin(spectra: readonly Float64Array[], caps: readonly number[], budget: number): number[] {
-  const ranks = spectra.map(({ length }, k) => Math.min(length, caps[k]));
+function ranksWithin(spectra: readonly Float64Array[], maxRank: number, budget: number): number[] {
+  const ranks = spectra.map(({ length }) => Math.min(length, maxRank));
   const candidates = spectra.flatMap((values, k) => Array.from(values, (value, j) => ({ k, j, square: value ** 2 })));
   let spent = 0;
   for (const { k, j, square } of candidates.sort((a, b) => a.square - b.square || b.j - a.j)) {

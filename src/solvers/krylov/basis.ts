@@ -80,8 +80,8 @@ export class KrylovBasis extends Resource {
   }
 
   /** The basis of E⁻¹b. */
-  static async start(work: Workspace, pencil: DevicePencil, b: Block, options?: KrylovOptions): Promise<KrylovBasis> {
-    const basis = new KrylovBasis(work, pencil, commonField(pencil.field, b.field), options);
+  static async start(work: Workspace, pencil: DevicePencil, b: Block): Promise<KrylovBasis> {
+    const basis = new KrylovBasis(work, pencil, commonField(pencil.field, b.field));
     try {
       using scratch = work.scope();
       await basis.restart(await pencil.solveMass(scratch, b));

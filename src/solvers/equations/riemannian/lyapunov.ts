@@ -24,7 +24,7 @@ const DEFAULT_STEPS = 1000;
 /** The share of `tol` that the iteration may use; the rest is for rounding. */
 const AIM = 0.95;
 
-export function lyapunovEnergy(equation: Coefficients, rhs: LowRankBlocks): Energy {
+function lyapunovEnergy(equation: Coefficients, rhs: LowRankBlocks): Energy {
   const pencil = equation.left;
   return {
     rhs,
@@ -55,7 +55,7 @@ export function lyapunovEnergy(equation: Coefficients, rhs: LowRankBlocks): Ener
 }
 
 /** (−A, E), whose shifted matrices are −(A − σE). */
-export function negatedPencil(operator: DeviceOperator): DefinitePencil {
+function negatedPencil(operator: DeviceOperator): DefinitePencil {
   return {
     async apply(work, x) {
       using scratch = work.scope();

@@ -33,7 +33,7 @@ export const newton: Method = (work, problem) => {
 };
 
 /** P·L·P and its preconditioner. */
-export async function newtonEquation(
+async function newtonEquation(
   memory: Workspace,
   { equation: { kroneckerSum, tree }, modes }: Pick<Problem, "equation" | "modes">,
   space: TangentSpace,

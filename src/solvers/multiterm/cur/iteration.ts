@@ -43,7 +43,7 @@ const STALLED = 0.5;
  * ever between two crosses. So after a sweep that gains too little it goes back to its best iterate and freezes the
  * cross, and after a second one it ends.
  */
-export async function sweepAtRank(
+async function sweepAtRank(
   work: Workspace,
   equation: CurEquation,
   start: HostLowRank,
@@ -93,7 +93,7 @@ export async function growRank(
 }
 
 /** The equation of an implicit step: its weighted `mass` acts on X − previous. */
-export async function withInertia(
+async function withInertia(
   work: Workspace,
   equation: CurEquation,
   mass: KroneckerTerm,

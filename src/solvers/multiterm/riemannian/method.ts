@@ -44,7 +44,7 @@ const indefinite = (): Error =>
 const indefinitePart = (): Error =>
   new NotPositiveDefiniteError("the sum of the first two terms is not positive definite, and so cannot precondition");
 
-export function energyOf({ operator, rhs, norm }: Problem, metric: Metric): Energy {
+function energyOf({ operator, rhs, norm }: Problem, metric: Metric): Energy {
   return {
     metric,
     rhs,
