@@ -50,7 +50,8 @@ export async function regress(
   { device, signal, emit }: TaskContext<Progress>,
 ): Promise<Posterior> {
   const { x, y, grid } = problem;
-  const start = KERNELS[problem.kernel.name](problem.kernel);
+  const { name, ...parameters } = problem.kernel;
+  const start = KERNELS[name](parameters);
   const options = { noise: problem.noise, device, signal, onProgress: emit };
   using gp = await (problem.fit
     ? GaussianProcess.fit(x, y, start, options)
