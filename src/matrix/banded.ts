@@ -1,7 +1,6 @@
 import { hostZeros, isObject, requireInteger, requireShape } from "./checks.js";
 import { multiplyByParts, type DenseMatrix } from "./dense.js";
 import { InputError } from "./errors.js";
-import type { MatrixInput } from "./input.js";
 import { imagOf, isScalar, realOf, type Field, type Scalar } from "./scalar.js";
 import { SparseMatrix } from "./sparse.js";
 
@@ -73,8 +72,8 @@ export class BandedMatrix {
     return this.imag ? "complex" : "real";
   }
 
-  /** AX for one vector or many, in f64 on the host. */
-  apply(x: MatrixInput): DenseMatrix {
+  /** AX for a block of vectors or a flat array, in f64 on the host. */
+  apply(x: DenseMatrix | ArrayLike<Scalar>): DenseMatrix {
     const { rows, lower, upper } = this;
     return multiplyByParts(this, x, (a, from, to, sign) => {
       for (let j = 0; j < rows; j++) {
@@ -84,8 +83,8 @@ export class BandedMatrix {
     });
   }
 
-  /** AᴴX for one vector or many, in f64 on the host. */
-  applyAdjoint(x: MatrixInput): DenseMatrix {
+  /** AᴴX for a block of vectors or a flat array, in f64 on the host. */
+  applyAdjoint(x: DenseMatrix | ArrayLike<Scalar>): DenseMatrix {
     const { rows, lower, upper, imag } = this;
     return multiplyByParts(this, x, (a, from, to, sign) => {
       for (let j = 0; j < rows; j++) {

@@ -1,13 +1,13 @@
 import {
   describeShape,
   hostZeros,
+  isObject,
   requireCallable,
   requireConforming,
   requireInteger,
   requireShape,
 } from "./checks.js";
 import { InputError } from "./errors.js";
-import { denseMatrix, type MatrixInput } from "./input.js";
 import { commonField, imagOf, isScalar, realOf, type Field, type Scalar } from "./scalar.js";
 
 /** Called with the position and the real and imaginary part of an entry. */
@@ -96,8 +96,8 @@ export class DenseMatrix {
     }
   }
 
-  /** AX for one vector or many, in f64 on the host. */
-  apply(x: MatrixInput): DenseMatrix {
+  /** AX for a block of vectors or a flat array, in f64 on the host. */
+  apply(x: DenseMatrix | ArrayLike<Scalar>): DenseMatrix {
     return multiplyByParts(this, x, (a, from, to, sign) => {
       for (let j = 0; j < this.cols; j++) {
         const factor = sign * from[j];
@@ -106,8 +106,8 @@ export class DenseMatrix {
     });
   }
 
-  /** AᴴX for one vector or many, in f64 on the host. */
-  applyAdjoint(x: MatrixInput): DenseMatrix {
+  /** AᴴX for a block of vectors or a flat array, in f64 on the host. */
+  applyAdjoint(x: DenseMatrix | ArrayLike<Scalar>): DenseMatrix {
     const { rows, cols, field, real, imag } = this;
     return multiplyByParts({ rows: cols, cols: rows, field, real, imag }, x, (a, from, to, sign) => {
       for (let j = 0; j < cols; j++) {
@@ -133,11 +133,13 @@ type RealProduct = (a: Float64Array, from: Float64Array, to: Float64Array, sign:
 /** @internal A real or complex product, from a routine for one real matrix and one real vector. */
 export function multiplyByParts(
   a: Pick<DenseMatrix, "rows" | "cols" | "field" | "real" | "imag">,
-  vectors: MatrixInput,
+  vectors: DenseMatrix | ArrayLike<Scalar>,
   accumulate: RealProduct,
 ): DenseMatrix {
-  // A solver's own iterates may overflow, which is no fault of the input: NaN and infinities pass on to the result.
-  const x = vectors instanceof DenseMatrix ? vectors : denseMatrix("the vectors", vectors);
+  if (!(vectors instanceof DenseMatrix || (isObject(vectors) && "length" in vectors))) {
+    throw new InputError("the vectors must be a DenseMatrix, or one flat array");
+  }
+  const x = vectors instanceof DenseMatrix ? vectors : DenseMatrix.fromFunction(vectors.length, 1, (i) => vectors[i]);
   requireConforming(a, x);
   const y = DenseMatrix.zeros(a.rows, x.cols, commonField(a.field, x.field));
   const pairings = [

@@ -1,8 +1,7 @@
 import { describeShape, requireKeys, requireList, requireShape } from "./checks.js";
 import { DenseMatrix, multiplyByParts, type EntryVisitor } from "./dense.js";
 import { InputError } from "./errors.js";
-import type { MatrixInput } from "./input.js";
-import type { Field } from "./scalar.js";
+import type { Field, Scalar } from "./scalar.js";
 
 /** Entries in any order, with indices from 0. */
 export interface Triplets {
@@ -125,8 +124,8 @@ export class SparseMatrix {
     }
   }
 
-  /** AX for one vector or many, in f64 on the host. */
-  apply(x: MatrixInput): DenseMatrix {
+  /** AX for a block of vectors or a flat array, in f64 on the host. */
+  apply(x: DenseMatrix | ArrayLike<Scalar>): DenseMatrix {
     const { colStarts, rowIndices } = this;
     return multiplyByParts(this, x, (a, from, to, sign) => {
       for (let j = 0; j < this.cols; j++) {
@@ -136,8 +135,8 @@ export class SparseMatrix {
     });
   }
 
-  /** AᴴX for one vector or many, in f64 on the host. */
-  applyAdjoint(x: MatrixInput): DenseMatrix {
+  /** AᴴX for a block of vectors or a flat array, in f64 on the host. */
+  applyAdjoint(x: DenseMatrix | ArrayLike<Scalar>): DenseMatrix {
     const { rows, cols, field, real, imag, colStarts, rowIndices } = this;
     return multiplyByParts({ rows: cols, cols: rows, field, real, imag }, x, (a, from, to, sign) => {
       for (let j = 0; j < cols; j++) {

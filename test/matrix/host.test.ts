@@ -65,7 +65,7 @@ test("host matrices multiply plain arrays, refuse others, and are not taken for 
   for (const a of [band, band.toSparse(), band.toDense()]) {
     expect([...a.apply([1, 1]).real]).toEqual([3, 1]);
     expect([...a.applyAdjoint([1, 1]).real]).toEqual([1, 3]);
-    for (const x of [[1, 2, 3], [1, NaN], undefined]) expect(() => a.apply(x)).toThrow(InputError);
+    for (const x of [[1, 2, 3], [1, "2"], [[1], [2]], band, undefined]) expect(() => a.apply(x)).toThrow(InputError);
     expect(isOperator(a)).toBe(false);
   }
   expect(isOperator({ rows: 2, cols: 2, apply: (x) => band.apply(x) })).toBe(true);
