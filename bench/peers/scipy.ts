@@ -13,6 +13,7 @@ export const SCIPY: Peer = {
     { versus: CHOLESKY, method: "dpotrf" },
     ...atSizes("gp/hodlr", "dense Cholesky", [1000, 10_000]),
     ...atSizes("eigh/secular", "dstemr", [1024, 4096]),
+    ...atSizes("funm/divide-conquer", "dense dsyevd", [1024, 8192]),
     ...atSizes("solve/sparse", "SuperLU", [50 ** 2, 158 ** 2, 500 ** 2]),
     ...atSizes("lyap/adi", "dense Bartels–Stewart", [32 ** 2]),
   ],

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 import scipy.linalg as la
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import expm_multiply, splu
 
 LONG_SECONDS = 2.5
 random = np.random.default_rng(0)
@@ -59,6 +59,20 @@ def eigenpairs(n):
     )
 
 
+def fermi_function(n):
+    a = sp.diags([-1.0, random.uniform(-0.5, 0.5, n), -1.0], [-1, 0, 1], (n, n)) * 1.84
+
+    def solve():
+        values, vectors = la.eigh(a.toarray(), driver="evd", overwrite_a=True, check_finite=False)
+        return (vectors / (1 + np.exp(values))) @ vectors.T
+
+    def error(f):
+        g = random.standard_normal(n)
+        return norm(f @ (g + expm_multiply(a.tocsc(), g)) - g) / norm(g)
+
+    return solve, error
+
+
 def second_differences(m):
     return sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (m, m)) * (m + 1) ** 2
 
@@ -84,6 +98,7 @@ PROBLEMS = {
     "kernel/Cholesky, 256 of 64×64": cholesky,
     "gp/hodlr": gaussian_process,
     "eigh/secular": eigenpairs,
+    "funm/divide-conquer": fermi_function,
     "solve/sparse": sparse_solve,
     "lyap/adi": lyapunov,
 }
