@@ -12,7 +12,10 @@ export default defineConfig({
       formats: ["es"],
       entry: { index: "src/index.ts", io: "src/io/index.ts", gallery: "src/gallery/index.ts", cli: "src/cli/main.ts" },
     },
-    rolldownOptions: { external: [/^node:/, "commander", "fflate", "h5wasm", "webgpu"] },
+    rolldownOptions: {
+      checks: { pluginTimings: false },
+      external: [/^node:/, "commander", "fflate", "h5wasm", "webgpu"],
+    },
   },
   test: {
     include: ["test/**/*.test.ts"],

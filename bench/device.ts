@@ -84,7 +84,11 @@ export const DEVICE: readonly Benchmark[] = [
     using device = await openDevice(deviceOptions);
     return { seconds: await smallProjector(device) };
   }),
-  inFinest("device/later call", async ({ device }) => ({ seconds: await smallProjector(device) })),
+  inFinest("device/later call", async ({ device }) => {
+    // A long first run is reported as it is, so the warm-up cannot be left to `medianRun`.
+    await smallProjector(device);
+    return { seconds: await smallProjector(device) };
+  }),
   inFinest("device/dispatch", (setting) => repeatedly(setting, 500, (work, target) => work.add([{ target }]))),
   inFinest("device/read-back", (setting) => repeatedly(setting, 10, (work, block) => work.download([block]))),
   {

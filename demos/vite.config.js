@@ -52,6 +52,6 @@ export default defineConfig({
     assetsInlineLimit: 0,
     // h5wasm is one large chunk, fetched only for a MAT-file of version 7.3.
     chunkSizeWarningLimit: 6000,
-    rolldownOptions: { input: PAGES.map((page) => here(`${page}.html`)) },
+    rolldownOptions: { checks: { pluginTimings: false }, input: PAGES.map((page) => here(`${page}.html`)) },
   },
 });

@@ -34,7 +34,7 @@ await build({
   build: {
     lib: { formats: ["es"], entry: { node: "bench/node.ts", jax: "bench/peers/jax-program.ts" } },
     outDir: BUILT,
-    rolldownOptions: { checks: { pluginTimings: false }, external: ["@jax-js/jax", "ml-matrix"] },
+    rolldownOptions: { external: ["@jax-js/jax", "ml-matrix"] },
   },
 });
 const bench = await import(new URL(`../${BUILT}/node.js`, import.meta.url));

@@ -2,7 +2,11 @@
 import { plotChart, type Series } from "../../src/cli/plot/chart.js";
 import { groupsBy, isSolver, LABELS, versusOf, type StoredRow } from "./results.js";
 
-const familyOf = (row: StoredRow): string => (versusOf(row) ?? row.name).split("/")[0];
+/** The size of these rows is a number of modes, and so needs an axis of its own. */
+const MODES = "-modes";
+
+const familyOf = (row: StoredRow): string =>
+  (versusOf(row) ?? row.name).split("/")[0] + (row.name.endsWith(MODES) ? MODES : "");
 
 /** The rows at full accuracy of each family that has more than one size. */
 export function plottedFamilies(rows: readonly StoredRow[]): [string, StoredRow[]][] {
@@ -28,5 +32,7 @@ export function plotFamily(family: string, rows: readonly StoredRow[]): string {
     marked: true,
     dashed: group[0].on !== "cpu",
   }));
-  return plotChart(family, [{ xLabel: "n", yLabel: "seconds", logarithmic: true, series }]);
+  return plotChart(family, [
+    { xLabel: family.endsWith(MODES) ? "modes" : "n", yLabel: "seconds", logarithmic: true, series },
+  ]);
 }
